@@ -1,0 +1,56 @@
+"""The errors and warnings that users can catch."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE_FOLDER = str(Path(__file__).parent)
+
+
+class InputError(ValueError):
+    """Data, options or parameters that cannot be used. The message names the cause and the cure."""
+
+
+class BayesvolWarning(UserWarning):
+    """The base class of every warning that bayesvol gives."""
+
+
+class DataWarning(BayesvolWarning):
+    """The data can be used, but may not be what was meant."""
+
+
+class ConvergenceWarning(BayesvolWarning):
+    """The sampler or optimiser did not converge, so the fit should not be trusted."""
+
+
+class BoundaryWarning(BayesvolWarning):
+    """An estimate lies on the edge of the admissible region."""
+
+
+class AccuracyWarning(BayesvolWarning):
+    """A numerical result is less accurate than was asked for, or does not exist."""
+
+
+def warn(message: str, category: type[BayesvolWarning]) -> None:
+    """Give a warning that points at the user's line and not at ours."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def unknown_name(what: str, name: object, valid: Iterable[object]) -> InputError:
+    """Make the error for a misspelt name, with the nearest valid one and the full list."""
+    names = {str(option).lower(): str(option) for option in valid}
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Valid: {', '.join(names.values()) or 'none'}.")
+
+
+def require_count(name: str, value: object, minimum: int = 1) -> int:
+    """Return `value` as an int, or refuse it unless it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return value.__index__()

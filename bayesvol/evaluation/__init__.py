@@ -1,0 +1,1 @@
+"""Checks, comparison, risk tests and backtests."""

@@ -1,0 +1,1 @@
+"""Numerical building blocks: the recursion, contour inversion and special functions."""

@@ -1,0 +1,1 @@
+"""NUTS, MAP, MLE and moment estimators."""

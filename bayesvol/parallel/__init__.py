@@ -1,0 +1,1 @@
+"""Executors, seeds for tasks and resumable results."""

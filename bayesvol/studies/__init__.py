@@ -1,0 +1,1 @@
+"""Panels, recovery, calibration of the sampler and prior sensitivity."""
