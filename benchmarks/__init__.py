@@ -1,0 +1,1 @@
+"""Benchmarks: each module measures ratios to a peer in the same run."""
