@@ -1,0 +1,150 @@
+"""Daily variances from intraday prices, and from daily highs and lows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.transforms import positive_prices, row_label
+from bayesvol.errors import DataWarning, InputError, unknown_name, warn
+
+_RANGE_METHODS = ("parkinson", "garman-klass", "rogers-satchell")
+
+
+def realized_variance(
+    prices: pd.Series, every: str | None = None, *, timezone: str | None = None
+) -> pd.Series:
+    """Return each day's sum of squared intraday log returns, leaving out the overnight gap.
+
+    Parameters
+    ----------
+    prices : Series
+        Positive prices by time, oldest first. Of several prices with one time, the last counts.
+    every : str, optional
+        Sample at this interval, such as "5min": the day's first price, then the last one at or before each
+        mark of the clock, and the day's last. By default every price is used.
+    timezone : str, optional
+        The market's zone, such as "Australia/Sydney", whose midnight divides the days. By default that of
+        the index.
+
+    Returns
+    -------
+    Series
+        Variances in percent squared, by date. A day with a single price is left out, with a warning.
+    """
+    series = positive_prices(prices).dropna()
+    if not isinstance(series.index, pd.DatetimeIndex):
+        raise InputError("Realized variance needs a Series of prices whose index holds dates and times.")
+    series = series[~series.index.duplicated("last")]
+    times = series.index if timezone is None else _in_zone(series.index, timezone)
+    days = times.tz_localize(None).normalize()
+    same_day = days[1:] == days[:-1]
+    if not same_day.any():
+        raise InputError("No day has two prices. For daily data, use range_variance on highs and lows.")
+    _warn_of_split_sessions(times, same_day)
+    logs = 100 * np.log(series.to_numpy())
+    if every is not None:
+        marks = -(-(times.tz_localize(None) - days) // _interval(every))
+        keep = np.r_[True, ~same_day] | np.r_[~same_day | (marks[1:] != marks[:-1]), True]
+        logs, days = logs[keep], days[keep]
+        same_day = days[1:] == days[:-1]
+    squares = pd.Series(np.diff(logs)[same_day] ** 2, index=days[1:][same_day].rename("date"))
+    variance = squares.groupby(level=0).sum().rename("realized_variance")
+    if len(lone := days.unique().difference(variance.index)):
+        warn(f"Left out {len(lone)} day(s) with a single price, first {row_label(lone[0])}.", DataWarning)
+    return _warn_of_zeros(variance)
+
+
+def range_variance(
+    high: Any, low: Any, open: Any = None, close: Any = None, *, method: str = "parkinson"
+) -> pd.Series:
+    """Return each day's variance from its range of prices, leaving out the overnight gap.
+
+    Parameters
+    ----------
+    high, low, open, close : Series or array
+        Prices on the same dates, all adjusted in the same way. A day that lacks one is left out.
+    method : {"parkinson", "garman-klass", "rogers-satchell"}
+        Parkinson (1980) takes highs and lows only. Garman and Klass (1980) is more precise, and Rogers and
+        Satchell (1991) allows a drift; both need `open` and `close`.
+
+    Returns
+    -------
+    Series
+        Variances in percent squared.
+    """
+    if method not in _RANGE_METHODS:
+        raise unknown_name("method", method, _RANGE_METHODS)
+    given = {"high": high, "low": low, "open": open, "close": close}
+    if method == "parkinson" and (open is not None or close is not None):
+        raise InputError(
+            "Parkinson's method uses no open or close. Leave them out, or give method='garman-klass'."
+        )
+    if method != "parkinson" and (open is None or close is None):
+        raise InputError(f"The method {method!r} needs open= and close= as well.")
+    series = {name: positive_prices(x, f"{name} prices") for name, x in given.items() if x is not None}
+    for name, prices in series.items():
+        dated = (
+            isinstance(prices.index, pd.DatetimeIndex) and prices.index.dtype == series["high"].index.dtype
+        )
+        if prices.index.has_duplicates or not (dated or prices.index.equals(series["high"].index)):
+            raise InputError(f"The {name} prices must have the same dates as the highs, each once.")
+    logs = 100 * np.log(pd.concat(series, axis=1, sort=True).dropna())
+    if logs.empty:
+        raise InputError("No date has all of the prices that are needed.")
+    outside = (logs.max(axis=1) > logs["high"] + 1e-9) | (logs.min(axis=1) < logs["low"] - 1e-9)
+    if outside.any():
+        raise InputError(
+            f"On {row_label(outside.idxmax())} a price lies above the high or below the low ({outside.sum()} "
+            "such days). Check the order of the arguments, and that no adjusted price is mixed with raw ones."
+        )
+    spread = logs["high"] - logs["low"]
+    if method == "parkinson":
+        variance = spread**2 / (4 * np.log(2))
+    elif method == "garman-klass":
+        variance = spread**2 / 2 - (2 * np.log(2) - 1) * (logs["close"] - logs["open"]) ** 2
+    else:
+        variance = sum((logs[end] - logs["close"]) * (logs[end] - logs["open"]) for end in ("high", "low"))
+    return _warn_of_zeros(variance.rename("range_variance"))
+
+
+def _in_zone(times: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
+    if times.tz is None:
+        raise InputError("The times have no zone to convert from. Give them one: prices.tz_localize('UTC').")
+    try:
+        return times.tz_convert(timezone)
+    except (KeyError, ValueError, TypeError):
+        raise InputError(f"Unknown timezone {timezone!r}. Give a name such as 'America/New_York'.") from None
+
+
+def _interval(every: str) -> pd.Timedelta:
+    try:
+        interval = pd.Timedelta(every)
+    except ValueError:
+        interval = pd.Timedelta(0)
+    if not pd.Timedelta("1ms") <= interval < pd.Timedelta("1D"):
+        raise InputError(f"every must be a time shorter than a day, such as '5min', not {every!r}.")
+    return interval
+
+
+def _warn_of_split_sessions(times: pd.DatetimeIndex, same_day: np.ndarray) -> None:
+    hours = np.asarray((times[1:] - times[:-1]) / pd.Timedelta("1h"))
+    midnights = (~same_day).sum()
+    if midnights and np.median(hours[~same_day]) < 1 and 2 * (hours[same_day] > 6).sum() > midnights:
+        warn(
+            "Trading runs through midnight and pauses for hours within the day, "
+            "so the overnight gap is being "
+            "counted. Give the market's zone with timezone=.",
+            DataWarning,
+        )
+
+
+def _warn_of_zeros(variance: pd.Series) -> pd.Series:
+    if len(zeros := variance.index[variance <= 0]):
+        warn(
+            f"The variance is zero on {len(zeros)} day(s), first {row_label(zeros[0])}. "
+            "Models of variance need "
+            "positive values: keep those with v[v > 0].",
+            DataWarning,
+        )
+    return variance
