@@ -1,0 +1,84 @@
+"""A digest of an object's content that is the same in every process, which a pickle is not."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import os
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def fingerprint(value: object) -> str:
+    """Return a digest of numbers, text, arrays, pandas objects, containers and objects made of these.
+
+    A function or class counts by its name, and not by its code. A dataclass counts by its compared fields,
+    and any other object by its attributes, so one that keeps a cache must do so in a `cached_property`, or
+    leave it out of `__getstate__`.
+    """
+    return _digest(value, ())
+
+
+def _digest(value: Any, parents: tuple[int, ...]) -> str:
+    if id(value) in parents:
+        return "cycle"
+    digest = hashlib.sha256()
+    for part in _parts(value, (*parents, id(value))):
+        digest.update(part if isinstance(part, bytes) else part.encode(errors="backslashreplace") + b"\0")
+    return digest.hexdigest()
+
+
+def _parts(value: Any, parents: tuple[int, ...]) -> list[str | bytes]:
+    def each(*items: object) -> list[str | bytes]:
+        return [_digest(item, parents) for item in items]
+
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | bytes | int | float | complex | range):
+        return [repr(value)]
+    if isinstance(value, os.PathLike):
+        return [repr(os.fspath(value))]
+    if hasattr(value, "isoformat") and not inspect.isclass(value):
+        return [value.isoformat()]
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind == "O":
+            return [repr(value.shape), *each(*value.ravel())]
+        return [value.dtype.str, repr(value.shape), value.tobytes()]
+    if isinstance(value, pd.DatetimeIndex):
+        return [str(value.tz), value.as_unit("us").asi8.tobytes()]
+    if isinstance(value, pd.Index):
+        return each(value.to_numpy())
+    if isinstance(value, pd.Series):
+        return each(value.name, value.index, value.to_numpy())
+    if isinstance(value, pd.DataFrame):
+        return each(*(column for _, column in value.items()))
+    if isinstance(value, Mapping):
+        return ["mapping", *sorted(_digest(item, parents) for item in value.items())]
+    if isinstance(value, Set):
+        return ["set", *sorted(_digest(item, parents) for item in value)]
+    if isinstance(value, list | tuple):
+        return ["sequence", *each(*value)]
+    if isinstance(value, functools.partial):
+        return each(value.func, value.args, value.keywords)
+    if inspect.ismethod(value):
+        return [value.__name__, *each(value.__self__)]
+    if inspect.ismodule(value) or (callable(value) and hasattr(value, "__name__")):
+        return [getattr(value, "__qualname__", value.__name__)]
+    kind = type(value)
+    if dataclasses.is_dataclass(kind):
+        state = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind) if f.compare}
+        return [kind.__qualname__, *each(state)]
+    recipe = value.__reduce_ex__(4)
+    if isinstance(recipe, str):
+        return [recipe]
+    content = list(recipe[1:])
+    if len(content) > 1 and isinstance(content[1], dict):
+        content[1] = {
+            name: item
+            for name, item in content[1].items()
+            if not isinstance(getattr(kind, str(name), None), functools.cached_property)
+        }
+    return [kind.__qualname__, *each(*content[:2], *(list(items or ()) for items in content[2:4]))]

@@ -1,0 +1,123 @@
+"""A run's folder: `run.json` has its settings, and `tasks/` a JSON record and the files of each task."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesvol.data.atomic import atomic_path
+from bayesvol.errors import InputError
+from bayesvol.parallel.fingerprint import fingerprint
+from bayesvol.parallel.tasks import TaskResult, key_text
+
+_FORMAT = 1
+_CURE = "Give another folder, or delete this one to start again."
+
+
+def as_json(value: object) -> Any:
+    """Return `value` as it comes back from JSON, so that a fresh result equals a resumed one."""
+
+    def plain(item: object) -> object:
+        if isinstance(item, np.ndarray | np.generic):
+            return item.tolist()
+        if isinstance(item, Mapping):
+            return dict(item)
+        raise TypeError(
+            "A result that is kept in a folder must be made of dicts, lists, arrays, "
+            "numbers and text, but it "
+            f"holds a {type(item).__name__}. Convert it, or write it to a file in task.folder."
+        )
+
+    return json.loads(json.dumps(value, default=plain))
+
+
+class Store:
+    """The results on disk. Only the process that called `run_tasks` writes here."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+
+    def open(self, settings: Mapping[str, object], seed: int | None, fresh_seed: int) -> int:
+        """Start a run or join the one that is here, and return its seed."""
+        path = self.folder / "run.json"
+        wanted = {name: _recorded(value) for name, value in settings.items()}
+        if not path.exists():
+            if (self.folder / "tasks").exists():
+                raise InputError(f"{self.folder} has a folder 'tasks' but no run.json. {_CURE}")
+            seed = fresh_seed if seed is None else seed
+            _write_json(path, {"format": _FORMAT, "seed": seed, "settings": wanted})
+            return seed
+        try:
+            run = json.loads(path.read_bytes())
+            version, found, old_seed = run["format"], dict(run["settings"]), int(run["seed"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path} is damaged, or was not written by bayesvol. {_CURE}") from None
+        if version != _FORMAT:
+            raise InputError(f"{self.folder} was made by another version of bayesvol. {_CURE}")
+        changes = [
+            f"{name} was {found.get(name, 'not set')} and is now {wanted.get(name, 'not set')}"
+            for name in {**found, **wanted}
+            if found.get(name) != wanted.get(name)
+        ]
+        if seed not in (None, old_seed):
+            changes.append(f"seed was {old_seed} and is now {seed}")
+        if changes:
+            raise InputError(f"{self.folder} was made with other settings: {'; '.join(changes)}. {_CURE}")
+        return old_seed
+
+    def load(self, key: object, inputs: str) -> TaskResult | None:
+        """Return a finished task, or None if it must be run. Refuse one that had other inputs."""
+        place = self._place(key)
+        try:
+            record = json.loads(place.with_suffix(".json").read_bytes())
+            same = record.pop("inputs") == inputs
+            sizes = record.pop("files")
+            whole = all((place / name).stat().st_size == size for name, size in sizes.items())
+            files = {name: place / name for name in sizes}
+            result = TaskResult(**{**record, "key": key}, files=files, resumed=True)
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+        if not same:
+            raise InputError(f"{self.folder} holds the task {key!r} with other data or settings. {_CURE}")
+        return result if whole else None
+
+    def save(self, result: TaskResult, inputs: str, files: dict[str, bytes]) -> TaskResult:
+        """Write a task's files and then its record, which is what marks it as finished."""
+        place = self._place(result.key)
+        place.with_suffix(".json").unlink(missing_ok=True)
+        shutil.rmtree(place, ignore_errors=True)
+        for name, content in files.items():
+            with atomic_path(place / name) as temporary:
+                temporary.write_bytes(content)
+        record = {name: getattr(result, name) for name in ("seed", "value", "error", "traceback", "seconds")}
+        sizes = {name: len(content) for name, content in files.items()}
+        about = {"key": json.loads(key_text(result.key)), "inputs": inputs, "files": sizes}
+        _write_json(place.with_suffix(".json"), about | record)
+        return replace(result, files={name: place / name for name in files})
+
+    def _place(self, key: object) -> Path:
+        # Keys come from users' files: the name is safe on any system, and the digest keeps it unique.
+        text = key_text(key)
+        name = "-".join(re.findall("[A-Za-z0-9]+", text))[:60] or "task"
+        return self.folder / "tasks" / f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+
+def _recorded(value: object) -> str:
+    """Keep a short setting readable, for the message when it changes."""
+    try:
+        text = json.dumps(as_json(value), sort_keys=True)
+    except (TypeError, ValueError):
+        text = ""
+    return text if 0 < len(text) <= 200 else f"<{type(value).__name__} {fingerprint(value)[:16]}>"
+
+
+def _write_json(path: Path, content: object) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(json.dumps(content), encoding="utf-8")
