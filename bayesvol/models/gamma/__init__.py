@@ -1,0 +1,1 @@
+"""Autoregressive gamma processes, for realized variance and other positive series."""
