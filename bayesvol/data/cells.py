@@ -25,7 +25,7 @@ _PLAIN = (
     | {0x2019: ord("'"), 0x66B: ord("."), 0x66C: ord(","), 0xFFE5: ord("¥")}
 )
 _WRAPPED = r"""^(?:="(.*)"|'([^']*)'?)$"""  # what spreadsheets put round text
-_CHUNK = 20_000
+_CHUNK = 400  # rows; with more, the garbage collector takes longer than the parsing
 
 
 @dataclass
@@ -55,8 +55,10 @@ def tidy(text: str) -> str:
 
 def tidy_all(cells: pa.Array) -> pa.Array:
     """Apply `tidy` to a column."""
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
-        return pa.array([tidy(text) for text in cells.to_pylist()], pa.string())
+    foreign = pc.invert(pc.string_is_ascii(cells))
+    if pc.any(foreign).as_py():
+        plain = pa.array([tidy(text) for text in cells.filter(foreign).to_pylist()], pa.string())
+        cells = pc.replace_with_mask(cells, foreign, plain)
     cells = pc.ascii_trim_whitespace(cells)
     return pc.replace_substring_regex(cells, _WRAPPED, r"\1\2") if matches(cells, "^['=]").any() else cells
 
@@ -79,16 +81,16 @@ def make_grid(records: Iterable[tuple[int, Sequence[str]]], separator: str | Non
     widths: list[np.ndarray] = []
     total = 0
     filled = (record for record in records if "".join(record[1]).strip(" \t\x1a\u00a0"))
-    while chunk := list(islice(filled, max(100, 10 * _CHUNK // max(len(columns), 10)))):
+    while chunk := list(islice(filled, _CHUNK)):
         numbers, rows = zip(*chunk, strict=True)
         lines.append(np.array(numbers))
         widths.append(np.array([len(row) for row in rows]))
         check_size(rows=total + len(rows), columns=max(len(columns), int(widths[-1].max())))
         columns += [[pa.repeat("", total)] for _ in range(int(widths[-1].max()) - len(columns))]
         for pieces, cells in zip_longest(columns, zip_longest(*rows, fillvalue="")):
-            pieces.append(tidy_all(pa.array(cells, pa.string())) if cells else pa.repeat("", len(rows)))
+            pieces.append(pa.array(cells, pa.string()) if cells else pa.repeat("", len(rows)))
         total += len(rows)
     if not total:
         return Grid([], np.array([], int), np.array([], int))
-    joined = [pa.concat_arrays(columns.pop(0)) for _ in range(len(columns))]
+    joined = [tidy_all(pa.concat_arrays(columns.pop(0))) for _ in range(len(columns))]
     return Grid(joined, np.concatenate(lines), np.concatenate(widths), separator)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from bayesvol.data.cells import cell_type
 from bayesvol.data.dates import is_compact_date
 from bayesvol.data.settings import listing, option, quoted
 from bayesvol.data.table import Column, Table
@@ -36,9 +37,9 @@ def _whole_numbers(column: Column) -> np.ndarray | None:
         and (column.stored % 1 > 0).any()
     ):
         return None
-    digits = [text.removesuffix(".0") for text in column.sample]
+    digits = [text.removesuffix(".0") for text in column.sample if cell_type(text) != "text"]
     whole = [int(text) for text in digits if re.fullmatch("[0-9]{1,19}", text)]
-    return np.array(whole, float) if whole and len(whole) >= len(digits) - (len(digits) > 5) else None
+    return np.array(whole, float) if whole and len(whole) == len(digits) else None
 
 
 def _is_counter(column: Column) -> bool:
@@ -50,6 +51,14 @@ def _is_counter(column: Column) -> bool:
     return len(steps) > 0 and bool(
         (steps == 1).all() or (steps == -1).all() or (unnamed and (steps > 0).all())
     )
+
+
+def counts_down(table: Table) -> bool:
+    """Say whether the first column numbers the rows backwards."""
+    first = table.columns[0]
+    if len(table.columns) < 2 or first.type != "number" or not _is_counter(first):
+        return False
+    return float(_first_digits(first)) > float(re.sub(r"\D.*", "", first.sample[1]) or "inf")
 
 
 def _is_dummy(column: Column) -> bool:
@@ -70,7 +79,7 @@ def _holds_dates(column: Column) -> bool:
         return False
     steps = np.diff(whole)
     unix = 4e8 < np.median(whole) < 4e9 or 4e11 < np.median(whole) < 4e12
-    compact = np.mean([is_compact_date(str(int(number))) for number in whole]) > 0.9
+    compact = np.mean([is_compact_date(str(int(number))) for number in whole]) > 0.7
     if column.position == 0 and compact and np.median(whole) > 1e7:
         return True
     return bool((compact or (unix and column.position == 0)) and ((steps >= 0).all() or (steps <= 0).all()))
@@ -97,7 +106,7 @@ def date_columns(table: Table) -> list[Column]:
         datelike = column.type == "text" and all(
             len(re.findall(r"\d", text)) >= 3 for text in column.sample[:9]
         )
-        if (column.role == "date" and column.sample and not counts) or (datelike and column.role != "series"):
+        if (column.role == "date" and not counts) or (datelike and column.role != "series"):
             return [column]  # so that dates we cannot read are refused, and not passed over
     return []
 
@@ -176,6 +185,11 @@ def _is_code(column: Column) -> bool:
 def value_columns(columns: list[Column]) -> list[Column]:
     """Return the columns of numbers, without counters, dummies and parts of dates if others remain."""
     numbers = [column for column in columns if column.type == "number"]
+    # A close that is empty or unreadable must be refused, and not passed over for the volume.
+    wanted = [column for column in columns if column.role in (*PRICE_ROLES, "return", "variance")]
+    numbers += [c for c in wanted if c.type == "text" and all(re.search("[0-9]", x) for x in c.sample[:5])]
+    if wanted and all(column.role in ("volume", "other price", "change") for column in numbers):
+        numbers += [column for column in wanted if column.type == "missing"]
     if len(numbers) == 1:
         return [
             column for column in numbers if len(columns) == 1 or not _is_bookkeeping(column) or column.role

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,9 @@ _CLOCK = (
     r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:[.,][0-9]+)?))?"
     r" ?(?P<half>[AaPp]\.? ?[Mm]\.?|) ?(?P<zone>[A-Z]{1,4}|Uhr|) ?(?P<offset>[-+][0-9]{1,2}(?::?[0-9]{2})?|)"
 )
-_STAMP = rf"^(?P<day>.*?)(?:(?:T|[ ,_]+){_CLOCK}(?: [A-Z]{{3,4}})?)?$"
+_STAMP = rf"^(?P<day>.*?)(?:(?:T|[ ,_]+){_CLOCK}(?: [A-Z]{{3,4}}| \(.*\))?)?$"
+_YEAR_LAST = r"^(.* [0-9]{1,2})( [0-9]{1,2}:[0-9:]+(?: [A-Z]{3,4})?)( [0-9]{4})$"  # as in C and Java
+_PLAIN_ISO = r"^(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]{1,6})?)?$"
 _COMPACT_STAMP = r"^([0-9]{8})[T ]?([0-9]{2})([0-9]{2})([0-9]{2}|)(Z?)$"
 _match_stamp, _match_clock = re.compile(_STAMP).match, re.compile(_CLOCK + "$").match
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -32,7 +35,9 @@ Readings = dict[str, tuple[str, str, str]]
 
 def looks_like_date(text: str) -> bool:
     """Say whether a cell has the shape of a date. It need not be a valid one."""
-    if len(text) > 60 or not (found := _match_stamp(re.sub(_COMPACT_STAMP, r"\1", text))):
+    if len(text) > 80:
+        return False
+    if not (found := _match_stamp(re.sub(_COMPACT_STAMP, r"\1", re.sub(_YEAR_LAST, r"\1\3\2", text)))):
         return False
     if found["day"].isdigit():
         return found["day"] != text and _is_valid(found["day"])
@@ -75,6 +80,8 @@ def _readings(text: str) -> Readings:
         return dict.fromkeys(_ORDERS, (year, month, day))
     if text.isdigit():
         return _compact_readings(text)
+    if re.search(r"\d,\d", text) or (months and not text.startswith("mar")):
+        return {}
     if sizes == "422":
         return dict.fromkeys(_ORDERS, (numbers[0], numbers[1], numbers[2]))
     if sizes in ("224", "222"):
@@ -109,6 +116,9 @@ def parse_dates(cells: pa.Array, settings: Settings, where: Callable[[int], str]
     """Return a column as dates, with NaT for cells that have not the shape of one."""
     if settings.date_format:
         return _formatted(cells, settings.date_format)
+    if matches(cells, _PLAIN_ISO).all():
+        with suppress(pa.ArrowInvalid):  # the slow way below names the faulty row
+            return pd.DatetimeIndex(pc.cast(cells, pa.timestamp("us")).to_numpy())
     numeric = matches(cells, r"^-?[0-9]+(?:[.,][0-9]+)?(?:[eE]\+?[0-9]+)?$")
     if 2 * numeric.sum() > matches(cells, "[0-9]").sum():
         text = pc.if_else(numeric, pc.replace_substring(cells, ",", "."), "nan")
@@ -120,6 +130,8 @@ def parse_dates(cells: pa.Array, settings: Settings, where: Callable[[int], str]
         cells = pc.replace_substring_regex(cells, ":(Z?)$", r"\1")
     if not matches(cells, ":").any():
         return _index(_midnights(cells, settings.dayfirst, where))
+    if matches(cells, " [0-9]{4}$").any():
+        cells = pc.replace_substring_regex(cells, _YEAR_LAST, r"\1\3\2")
     parts = pc.extract_regex(cells, _STAMP)
     part = {field.name: array.fill_null("") for field, array in zip(parts.type, parts.flatten(), strict=True)}
     midnight = _midnights(part["day"], settings.dayfirst, where)

@@ -29,6 +29,7 @@ _SAMPLE_LINES = 400
 def read_text(data: bytes, settings: Settings) -> Grid:
     """Split the bytes of a text file into cells."""
     check_size(rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
+    data = data if settings.encoding else _mend_stray_bytes(data)
     encoding, guessed = _encoding(data, settings.encoding)
     try:
         grid = split_lines(io.TextIOWrapper(io.BytesIO(data), encoding), settings.separator)
@@ -41,6 +42,18 @@ def read_text(data: bytes, settings: Settings) -> Grid:
             f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
         )
     return grid
+
+
+def _mend_stray_bytes(data: bytes) -> bytes:
+    """Mend UTF-8 into which a few letters of the Western code page were pasted."""
+    if b"\0" in data[:4096] or _decodes(data, "utf-8"):
+        return data
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    strays = sum(1 for _ in stray.finditer(text))
+    if len(data) - len(text) < 4 * strays and not data.startswith(codecs.BOM_UTF8):
+        return data
+    return stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
 
 
 def _encoding(data: bytes, given: str | None) -> tuple[str, bool]:
@@ -129,19 +142,16 @@ def _separator(head: list[str]) -> str:
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     good = [separator for separator in _SEPARATORS if scores[separator] >= 0.9 * max(scores.values())]
+    if good == [" "]:  # dates that we cannot read must not be cut at their spaces
+        for separator in "\t;|,":
+            in_header = any(separator in line for line in lines[:20] if not re.search(r"\d", line))
+            if sum(separator in line for line in body) >= 0.8 * len(body) and (separator != "," or in_header):
+                return separator
     for separator in _SEPARATORS:
         if 2 * sum(separator in line for line in body) <= len(body):
             continue
         if separator in good and ("\t" not in good or separator in "\t;|" or _splits(lines, separator)):
             return separator
-        if (
-            separator in "\t;|"
-            and sum(separator in line for line in body) >= 0.8 * len(body)
-            and good == [" "]
-        ):
-            return separator  # dates that we cannot read must not be cut at their spaces
-    if good == [" "] and 2 * sum("," in line for line in body) > len(body) and _splits(lines, ","):
-        return ","
     return good[0] if max(scores.values()) else ","
 
 

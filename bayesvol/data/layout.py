@@ -10,7 +10,7 @@ from bayesvol.data.cells import Grid, cell_type, make_grid
 from bayesvol.data.dates import is_compact_date
 from bayesvol.data.numbers import matches
 from bayesvol.data.settings import option
-from bayesvol.data.vocabulary import TIME_ROLES, role
+from bayesvol.data.vocabulary import TIME_ROLES, field_likeness, role
 from bayesvol.errors import InputError
 
 _TOP_ROWS = 500
@@ -47,6 +47,10 @@ def find_layout(grid: Grid) -> Layout:
     count = len(grid.lines)
     top = grid.rows(range(min(count, _TOP_ROWS)), _LEFT_COLUMNS)
     spread = grid.rows(np.unique(np.linspace(count // 4, count - 1, 60).astype(int)), _LEFT_COLUMNS)
+    # In a short file the sample holds titles and footers too, which have fewer values than data do.
+    filled = [min(2, sum(cell_type(cell) in ("number", "date") for cell in row)) for row in spread]
+    if 5 * filled.count(max(filled)) >= len(filled):
+        spread = [row for row, size in zip(spread, filled, strict=True) if size == max(filled)]
     types = [_usual_type(cells) for cells in zip(*spread, strict=True)]
     values = [i for i, kind in enumerate(types) if kind == "number"]
     anchor = next((i for i, kind in enumerate(types) if kind in ("date", "compact date")), None)
@@ -60,7 +64,11 @@ def find_layout(grid: Grid) -> Layout:
         if anchor is not None:
             return cell_type(row[anchor]) == "date" or is_compact_date(row[anchor])
         found = tally(row)
-        if row[0].startswith("#") or cell_type(row[values[0]]) == "text" or _is_default_header(row):
+        if (
+            (row[0].startswith("#") and cell_type(row[0]) != "missing")
+            or cell_type(row[values[0]]) == "text"
+            or _is_default_header(row)
+        ):
             return False
         if not found["number"]:
             return not found["text"] and any(row[i] for i in values)
@@ -73,6 +81,8 @@ def find_layout(grid: Grid) -> Layout:
 
     start = next((i for i, row in enumerate(top) if is_data(row)), None)
     if start is None:
+        if not any(re.search("[0-9]", cell) for row in top[1:] for cell in row):
+            raise InputError("The file has no rows of numbers. Check that it was saved or downloaded whole.")
         raise InputError(
             f"No rows of numbers were found in the first {_TOP_ROWS}. If there are some, give "
             f"{option('separator')} or {option('encoding')}."
@@ -85,9 +95,15 @@ def find_layout(grid: Grid) -> Layout:
             if (named or not tally(top[start])["number"]) and not headed:
                 start = next((j for j in range(i, len(top)) if is_data(top[j])), start)
                 break
-    # A first row with a broken date is still data, and must not pass for a header.
-    while start and anchor is not None and _is_broken_data(top[start - 1], anchor, values):
+    # A first row with a broken date or number is still data, and must not pass for a header.
+    while start and _is_broken_data(top[start - 1], top[start - 2] if start > 1 else [], anchor, values):
         start -= 1
+    if (
+        top[0] == ["0"]
+        and count > 2
+        and all(re.fullmatch(r"[0-9]+\.[0-9]*[1-9]|[1-9].*\.0", x) for (x,) in top[1:])
+    ):
+        return Layout(1, 0, [[""]])  # pandas heads a Series without a name with 0, which is no price
     headers = _header_rows(grid, top, start, values)
     return Layout(start, start - len(headers), _arrange(grid, headers, start, anchor))
 
@@ -95,7 +111,7 @@ def find_layout(grid: Grid) -> Layout:
 def _usual_type(cells: tuple[str, ...]) -> str:
     found = Counter("compact date" if is_compact_date(cell) else cell_type(cell) for cell in cells)
     compact = found.pop("compact date", 0)
-    if compact > 0.8 * len(cells):
+    if compact > 0.7 * len(cells):
         return "compact date"
     found["number"] += compact
     del found["missing"]
@@ -107,12 +123,20 @@ def _is_default_header(row: list[str]) -> bool:
     return len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]
 
 
-def _is_broken_data(row: list[str], anchor: int, values: list[int]) -> bool:
+def _is_broken_data(row: list[str], above: list[str], anchor: int | None, values: list[int]) -> bool:
     cells = [row[i] for i in values if row[i]]
+    names = [cell for cell in row if cell_type(cell) == "text"]
+    under_header = any(map(role, above)) and not any(map(role, names))
+    decimals = any(re.search(r"\d[.,]\d", cell) for cell in cells)
+    if anchor is None:
+        mistyped = any(
+            re.fullmatch(r"(?i)[-+]?inf(inity)?|\S{0,2}\d*[.,]\d{2,}\S{0,2}", cell) for cell in cells
+        )
+        return len(row) == 1 and (mistyped or (decimals and under_header))
     if not cells or any(cell_type(cell) == "text" for cell in cells) or _is_default_header(row):
         return False
-    if not row[anchor]:
-        return any(re.search(r"\d[.,]\d", cell) for cell in cells)
+    if not row[anchor] or (under_header and role(above[anchor]) == "date"):
+        return decimals
     return sum(map(str.isdigit, row[anchor])) >= 4 and any(cell_type(cell) == "number" for cell in cells)
 
 
@@ -132,7 +156,15 @@ def _header_rows(grid: Grid, top: list[list[str]], start: int, values: list[int]
             grid.widths[i] < grid.widths[rows[-1]] or grid.lines[i] < grid.lines[rows[-1]] - 2
         ):
             break
-        if wide or dates_name or (row_names_left_out and not rows and i == 0 and role(top[i][0])):
+        # Over series that stand side by side, a ticker may head the dates and not the values.
+        names = [top[rows[-1]][j] for j in values] if rows else []
+        over_blocks = filled > 1 and any(names) and len(set(names)) < len(names)
+        if (
+            wide
+            or dates_name
+            or over_blocks
+            or (row_names_left_out and not rows and i == 0 and role(top[i][0]))
+        ):
             rows.append(i)
         elif rows:
             break
@@ -159,10 +191,9 @@ def _arrange(grid: Grid, positions: list[int], start: int, anchor: int | None) -
         if grid.separator == " " and not rows[0][0] and grid.widths[start] == width - 1:
             return [[*rows[0][1:], ""]]  # NumPy writes "# " before its header
 
-    def merit(row: list[str]) -> tuple[int, bool, int]:
+    def merit(row: list[str]) -> tuple[tuple[bool, float], bool, int]:
         others = [cell for i, cell in enumerate(row) if i != anchor and cell]
-        known = sum(role(cell) not in (None, "series", "change", *TIME_ROLES) for cell in others)
-        return known, bool(others) and role(row[anchor or 0]) in TIME_ROLES, len(set(others))
+        return field_likeness(others), bool(others) and role(row[anchor or 0]) in TIME_ROLES, len(set(others))
 
     return sorted(rows, key=merit, reverse=True)
 

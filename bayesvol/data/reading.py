@@ -170,7 +170,7 @@ def read_panel(path: FilePath, column: str | int | None = None, **options: Any) 
             for member in members:
                 values = read_values(table, member, rows, log)
                 if label is not None:
-                    for name, part in _groups(table, label, rows, values).items():
+                    for name, part in _groups(table, label, rows, values, log).items():
                         found[name] = make_series(table, name, values[part], rows[part], index, log)
                     continue
                 name = _series_name(member, columns)
@@ -294,10 +294,21 @@ def _one_series(
         log.notes.append(
             f"The dates are those of {quoted(source.name)}; {option('date_column')} changes that."
         )
+    if (
+        len(table.columns) == 1
+        and not taken.labels
+        and taken.sample.count("0") == 1
+        and taken.sample[0] == "0"
+    ):
+        log.doubts.append("The first line, 0, was taken for a value. If it is a header, give it a name.")
+    if source is None and choosing.counts_down(table):
+        log.doubts.append(
+            "The rows have no dates and are numbered backwards. They were taken as oldest first."
+        )
     rows = data_rows(table, [taken], source, dates, log)
     name = taken.name
     if label is not None:
-        groups = _groups(table, label, rows, None)
+        groups = _groups(table, label, rows, None, log)
         if series is not None or len(groups) > 1:
             name = _pick(groups, label, series)
             rows = rows[groups[name]]
@@ -311,13 +322,17 @@ def _one_series(
 
 
 def _groups(
-    table: Table, label: Column, rows: np.ndarray, values: np.ndarray | None
+    table: Table, label: Column, rows: np.ndarray, values: np.ndarray | None, log: Log
 ) -> dict[str, np.ndarray]:
     """Return the positions within `rows` of each series of a long panel."""
     encoded = pc.dictionary_encode(label.cells.take(rows))
     codes = encoded.indices.to_numpy()
     parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     groups = dict(zip(encoded.dictionary.to_pylist(), parts, strict=True))
+    spellings: dict[str, str] = {}
+    for name in groups:
+        if (other := spellings.setdefault(name.casefold().rstrip(" ."), name)) != name:
+            log.doubts.append(f"Took {quoted(other)} and {quoted(name)} for two different series.")
     if "" in groups and len(groups) > 1:
         nameless = groups.pop("")
         if values is None or not np.isnan(values[nameless]).all():

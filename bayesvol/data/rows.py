@@ -65,7 +65,7 @@ def _dated_rows(
     if not len(undated):
         return rows
     labels = date_column.cells.take(undated).to_pylist()
-    valued = np.any([matches(column.cells.take(undated), "[0-9]") for column in columns], axis=0)
+    valued = np.any([matches(column.cells.take(undated), "^.{0,5}[0-9]") for column in columns], axis=0)
     for row, label, has_value in zip(undated.tolist(), labels, valued, strict=True):
         below = len(rows) > 0 and row > rows[-1]
         wordy = sum(map(str.isalpha, label)) > 2 and cell_type(label) == "text"
@@ -102,14 +102,14 @@ def _refuse_ragged(table: Table, columns: list[Column], rows: np.ndarray) -> Non
     if odd.any():
         row = rows[odd.argmax()]
         raise InputError(
-            f"There are {table.widths[row]} cells on {table.place(row)}, where {named} are expected, so its "
-            "values may stand in the wrong columns. Mend the line, put numbers that hold the separator in "
-            f"quotation marks, or give {option('separator')}."
+            f"There are {table.widths[row]} cells on {table.place(row)}, where {named} are expected, "
+            "so its values may stand in the wrong columns. Mend the line, put numbers that hold the "
+            f"separator in quotation marks, or give {option('separator')}."
         )
 
 
 def read_values(table: Table, column: Column, rows: np.ndarray, log: Log) -> np.ndarray:
-    """Return some rows of a column, with NaN for missing values. Anything like a mistyped number is refused."""
+    """Return some rows of a column, with NaN for missing values. A mistyped number is refused."""
     values = table.numbers(column, rows)
     reasons = Counter({"missing value": int(np.isnan(values).sum())})
     unread = np.flatnonzero(~np.isfinite(values))

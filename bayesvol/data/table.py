@@ -16,7 +16,7 @@ from bayesvol.data.layout import dates_down, find_layout
 from bayesvol.data.numbers import evident_mark, matches, parse_numbers
 from bayesvol.data.settings import Settings, option, quoted
 from bayesvol.data.sources import open_source
-from bayesvol.data.vocabulary import MISSING, TIME_ROLES, fold, role
+from bayesvol.data.vocabulary import MISSING, TIME_ROLES, field_likeness, fold, role
 from bayesvol.errors import InputError
 
 
@@ -40,9 +40,13 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Some cells that are not missing, from top to bottom."""
-        filled = np.flatnonzero(matches(self.cells, "[^-. ]") & ~is_missing(self.cells, []))
+        for step in (1 + len(self.cells) // 2000, 1):  # a thinned column will do, unless it is sparse
+            cells = self.cells[::step]
+            filled = np.flatnonzero(matches(cells, "[^-. ]") & ~is_missing(cells, []))
+            if step == 1 or len(filled) > 1000:
+                break
         picks = np.unique(np.linspace(0, len(filled) - 1, min(len(filled), 40)).astype(int))
-        return self.cells.take(filled[picks]).to_pylist()
+        return cells.take(filled[picks]).to_pylist()
 
     @cached_property
     def type(self) -> str:
@@ -145,7 +149,7 @@ def load_table(path: str | os.PathLike[str], settings: Settings) -> Table:
     levels = [
         [tidy(str(x)) for x in source.columns.get_level_values(i)] for i in range(source.columns.nlevels)
     ]
-    levels.sort(key=lambda level: sum(role(label) is not None for label in level), reverse=True)
+    levels.sort(key=field_likeness, reverse=True)
     columns = _name_columns(levels, [source.iloc[:, i] for i in range(source.shape[1])])
     return Table(columns, np.arange(1, len(source) + 1), settings)
 
@@ -155,7 +159,7 @@ def _from_grid(grid: Grid, settings: Settings) -> Table:
     body = [column[layout.start :] for column in grid.columns]
     comments = matches(body[0], "^(?:#|//)") & ~is_missing(body[0], []) & ~matches(body[0], "^#+$")
     repeats = np.zeros(len(comments), bool)
-    for header in layout.headers:
+    for header in filter(any, layout.headers):
         same = [pc.equal(cells, label) for cells, label in zip(body[:24], header, strict=False)]
         repeats |= np.all([flags.to_numpy(zero_copy_only=False) for flags in same], axis=0)
     keep = ~(comments | repeats)
@@ -181,7 +185,7 @@ def _name_columns(headers: list[list[str]], stored: list[pd.Series] | list[pa.Ar
     headers = [[" ".join(label.split()) for label in header] for header in headers]
     if len(headers) > 1:
         for header in headers:  # a merged cell has its text in the first column alone
-            for i in range(2, len(header)):
+            for i in range(1 if headers[0].count(headers[0][0]) > 1 and headers[0][0] else 2, len(header)):
                 if not header[i] and any(other[i] for other in headers):
                     header[i] = header[i - 1]
     counts = Counter(headers[0] if headers else [])
@@ -208,10 +212,13 @@ def _refuse_second_header(table: Table) -> None:
     named = [c for c in table.columns[:24] if c.labels and c.type in ("number", "date")]
     if len(named) < 2:
         return
-    wordy = np.all([matches(c.cells, r"^\pL[^0-9]*$") & ~is_missing(c.cells, []) for c in named], axis=0)
-    if not wordy.any():
+    wordy = np.arange(len(table.lines))
+    for column in named:
+        wordy = wordy[matches(column.cells.take(wordy), r"^\pL[^0-9]*$")]
+        wordy = wordy[~is_missing(column.cells.take(wordy), [])]
+    if not len(wordy):
         return
-    row = int(wordy.argmax())
+    row = int(wordy[0])
     below = named[0].cells[row + 1 : row + 2].to_pylist()
     same = all(_loose(str(column.cells[row])) in map(_loose, column.labels) for column in named)
     if below and cell_type(below[0]) == named[0].type and not same:

@@ -142,10 +142,19 @@ def role(header: str) -> str | None:
     found = words(header)
     if "to" in found and "close" in found:
         return "return"
+    if found[-1:] in (["date"], ["time"]) and len(found) > 1 and "to" not in found:
+        return "date"
     for name, known in _ROLES.items():
         if _has(found, known):
             return "adjusted close" if name in PRICE_ROLES and _has(found, _ADJUSTED) else name
     return "adjusted close" if _has(found, _ADJUSTED) else None
+
+
+def field_likeness(labels: list[str]) -> tuple[bool, float]:
+    """Rank a header row by how much it reads like names of fields, and not like tickers or units."""
+    roles = [role(label) for label in set(labels) if label]
+    fields = [name for name in roles if name not in (None, "series", "change", *TIME_ROLES)]
+    return any(name in PRICE_ROLES for name in fields), len(fields) / max(len(roles), 1)
 
 
 def is_known(word: str) -> bool:
