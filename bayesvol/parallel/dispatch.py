@@ -78,6 +78,11 @@ def dispatch(
                     job = running.pop(future)
                     if suspects and suspects[0] is job:
                         suspects.popleft()
+                    elif _killed(
+                        future.exception()
+                    ):  # Dask also blames tasks that only waited on that worker
+                        suspects.append(job)
+                        continue
                     yield _outcome(future, job.task)
             if broken:
                 suspects.extend([] if suspects else running.values())
@@ -109,7 +114,11 @@ def _outcome(future: Future[bytes], task: Task) -> Finished:
     try:
         return cloudpickle.loads(future.result())
     except Exception as error:
-        return (_death(task) if type(error).__name__ == "KilledWorker" else failure(task, error)), None
+        return (_death(task) if _killed(error) else failure(task, error)), None
+
+
+def _killed(error: BaseException | None) -> bool:
+    return type(error).__name__ == "KilledWorker"
 
 
 def _death(task: Task) -> TaskResult:

@@ -46,7 +46,7 @@ def run_tasks(
         tasks a worker ahead, so payloads need not all be in memory.
     executor : optional
         "processes" (the default), "serial", a `concurrent.futures` executor, a Dask `Client` or the address
-        of a Dask scheduler. The user's executor or client is left open. Within a task the default is "serial".
+        of a Dask scheduler. An executor or client is left open. Within a task the default is "serial".
     workers : int, optional
         The number of local processes (by default one a core), or of workers in the user's executor.
     seed : int, optional
