@@ -1,0 +1,167 @@
+"""Compile a recursion's log-likelihood and its gradient into one native function.
+
+Only two loops are sequential: the step itself, and one backward linear recursion. The densities, the
+step's Jacobians and the sums that make the gradient are vectorised over rows.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+from bayesvol.graph import ops
+from bayesvol.graph.elementary import literal
+from bayesvol.graph.expression import Expr, ancestors, constant, descendants, frontier, gradient, leaves
+from bayesvol.graph.native import Compiled, Function
+from bayesvol.graph.recursion import Recursion, emit_sums, hoist
+
+_SLOW_OPS = {"exp", "log", "log1p"}
+
+
+@cache
+def compile_likelihood(recursion: Recursion) -> Compiled:
+    """Compile a function with the signature that `bayesvol.graph.likelihood.Kernel` describes."""
+    return _Writer(recursion).compile()
+
+
+class _Writer:
+    """Writes the passes in turn. `columns` holds each per-row value that a later pass can read."""
+
+    def __init__(self, recursion: Recursion) -> None:
+        n_parameters, n_constants, n_columns = recursion.sizes
+        self.theta, self.row, self.weight = leaves(n_parameters + n_constants), leaves(n_columns), Expr()
+        self.parameters = self.theta[:n_parameters]
+        self.averages = [constant(x) for x in recursion.averages(self.theta, self.row)]
+        self.means = leaves(len(self.averages))
+        self.first = recursion.initial(self.theta, self.means)
+        self.state = leaves(len(self.first))
+        self.following = [constant(x) for x in recursion.step(self.theta, self.state, self.row)]
+        self.term = constant(recursion.log_density(self.theta, self.state, self.row))
+        self.adjoint = leaves(len(self.state))  # of the state that follows a row
+
+        self.code = Function(
+            "double",
+            theta="ptr",
+            data="ptr",
+            rows="i64",
+            n_start="i64",
+            weights="ptr",
+            terms="ptr",
+            grad="ptr",
+        )
+        self.columns = {x: self.code.offset("%data", i, "%rows") for i, x in enumerate(self.row)}
+        self.columns[self.weight] = "%weights"
+
+    def compile(self) -> Compiled:
+        code = self.code
+        code.load_all("%theta", self.theta)
+        self.varying = [*self.row, *self.state, self.weight, *self.adjoint]
+        self.term_inputs = hoist(code, [self.term], self.varying)
+        self.step_inputs = hoist(code, self.following, self.varying)
+        self.count = code.bind(code.emit("sitofp i64 %n_start to double"))
+        self.plan()
+        self.allocate()
+        self.forward()
+        with code.when(code.emit("icmp eq ptr %grad, null")):
+            total = self.densities([], [])[0]
+            code.do(f"call void @free(ptr {self.memory})")
+            code.leave(code.value(total))
+        total = self.backward()
+        code.do(f"call void @free(ptr {self.memory})")
+        return code.compile(code.value(total))
+
+    def plan(self) -> None:
+        """Choose the per-row values that pass from one loop to another."""
+        on_rows = descendants(self.row, self.following)
+        on_state = descendants(self.state, self.following)
+        self.ahead = [
+            expr
+            for expr in frontier(self.following, on_state)
+            if any(x.op in _SLOW_OPS and x in on_rows for x in ancestors([expr]))
+        ]
+        partials = [self.weighted(x) for x in gradient([(self.term, 1)], [*self.state, *self.term_inputs])]
+        self.direct, self.term_partials = partials[: len(self.state)], partials[len(self.state) :]
+        self.jacobian = [gradient([(x, 1)], self.state) for x in self.following]
+        entries = [*self.direct, *(x for line in self.jacobian for x in line)]
+        changing = descendants(self.varying, entries)
+        self.coefficients = [x for x in dict.fromkeys(entries) if x in changing and x.args]
+        self.step_partials = gradient(zip(self.following, self.adjoint, strict=True), self.step_inputs)
+        needed = set(ancestors([self.term, *entries, *self.term_partials, *self.step_partials]))
+        self.kept_states = [x for x in self.state if x in needed]
+        self.kept_adjoints = [x for x in self.adjoint if x in needed]
+
+    def weighted(self, expr: Expr) -> Expr:
+        """Weigh a row's value, so that a row of weight 0 adds nothing even where it is infinite."""
+        return ops.where(abs(self.weight) <= 0, 0.0, self.weight * expr)
+
+    def allocate(self) -> None:
+        # One block: the allocator then reuses it, where many small ones are given back and faulted in again.
+        code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients, *self.kept_adjoints]
+        stride = code.emit(f"or i64 {code.emit('add i64 %rows, 16')}, 15")
+        stride = code.emit(f"sub i64 {stride}, 7")  # an odd number of cache lines, against set conflicts
+        self.memory = code.emit(
+            f"call ptr @malloc(i64 {code.emit(f'mul i64 {stride}, {8 * len(stored) + 8}')})"
+        )
+        with code.when(code.emit(f"icmp eq ptr {self.memory}, null")):
+            code.leave(literal(math.nan))
+        self.buffers = {expr: code.offset(self.memory, i, stride) for i, expr in enumerate(stored)}
+
+    def save(self, exprs: Sequence[Expr], row: str) -> None:
+        for expr in exprs:
+            self.code.store(self.buffers[expr], row, expr)
+
+    def publish(self, exprs: Sequence[Expr]) -> None:
+        self.columns = self.columns | {expr: self.buffers[expr] for expr in exprs}
+
+    def forward(self) -> None:
+        code = self.code
+        for mean, total in zip(
+            self.means, emit_sums(code, "%n_start", self.columns, self.averages), strict=True
+        ):
+            code.bind(code.value(total / self.count), mean)
+        if self.ahead:
+            with code.loop("%rows", self.columns, vector=True) as t:
+                self.save(self.ahead, t)
+            self.publish(self.ahead)
+        carried = code.local(self.first)
+        with code.loop("%rows", self.columns) as t:
+            code.load_all(carried, self.state)
+            self.save(self.kept_states, t)
+            code.store_all(carried, self.following)
+        self.publish(self.kept_states)
+
+    def densities(self, summands: Sequence[Expr], stored: Sequence[Expr]) -> list[Expr]:
+        """Write the terms, and return their weighted sum followed by the other sums."""
+        code, summands = self.code, [self.weighted(self.term), *summands]
+        totals = code.local([0.0] * len(summands))
+        hoist(code, [*summands, *stored], self.varying)
+        with code.loop("%rows", self.columns, vector=True) as t:
+            code.store("%terms", t, self.term)
+            code.accumulate(totals, summands)
+            self.save(stored, t)
+        return [code.load(totals, i) for i in range(len(summands))]
+
+    def backward(self) -> Expr:
+        code = self.code
+        total, *term_sums = self.densities(self.term_partials, self.coefficients)
+        self.publish(self.coefficients)
+
+        earlier = list(self.direct)
+        for line, adjoint in reversed(list(zip(self.jacobian, self.adjoint, strict=True))):
+            earlier = [x + entry * adjoint for x, entry in zip(earlier, line, strict=True)]
+        hoist(code, earlier, self.varying)
+        carried = code.local([0.0] * len(earlier))
+        with code.loop("%rows", self.columns, reverse=True) as t:
+            code.load_all(carried, self.adjoint)
+            self.save(self.kept_adjoints, t)
+            code.store_all(carried, earlier)
+        self.publish(self.kept_adjoints)
+        step_sums = emit_sums(code, "%rows", self.columns, self.step_partials)
+
+        seeds = [(x, code.load(carried, i)) for i, x in enumerate(self.first)]
+        mean_adjoints = [x / self.count for x in gradient(seeds, self.means)]
+        inputs = hoist(code, self.averages, self.varying)
+        partials = gradient(zip(self.averages, mean_adjoints, strict=True), inputs)
+        seeds += zip(inputs, emit_sums(code, "%n_start", self.columns, partials), strict=True)
+        seeds += zip([*self.term_inputs, *self.step_inputs], [*term_sums, *step_sums], strict=True)
+        code.store_all("%grad", gradient(seeds, self.parameters))
+        return total

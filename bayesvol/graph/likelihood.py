@@ -1,0 +1,104 @@
+"""A native log-likelihood with its data: what the samplers, the optimisers and PyTensor all call."""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from bayesvol.graph.adjoint import compile_likelihood
+from bayesvol.graph.recursion import Recursion, addresses
+
+_POINTER, _COUNT = ctypes.c_void_p, ctypes.c_int64
+_PROTOTYPE = ctypes.CFUNCTYPE(
+    ctypes.c_double, _POINTER, _POINTER, _COUNT, _COUNT, _POINTER, _POINTER, _POINTER
+)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A native function `double f(theta*, data*, int64 rows, int64 n_start, weights*, terms*, grad*)`.
+
+    `theta` holds the parameters, then any constants. The function writes each row's log-density to
+    `terms` and returns their weighted sum, to which a row of weight 0 adds nothing. Unless `grad` is null
+    it writes that sum's gradient there, for the parameters only. It is thread-safe and never raises.
+
+    `load` compiles it, or finds it compiled, and returns an object with its `address` that lives as long
+    as the process. `load` must pickle, as a module-level function does.
+    """
+
+    load: Callable[[], Any] = field(compare=False)
+    key: object = None
+    recursion: Recursion | None = None
+
+    def __post_init__(self) -> None:
+        if self.key is None:
+            object.__setattr__(self, "key", self.load)
+
+    @classmethod
+    def of(cls, recursion: Recursion) -> "Kernel":
+        """The kernel that a recursion compiles to."""
+        return cls(partial(compile_likelihood, recursion), recursion, recursion)
+
+    @property
+    def address(self) -> int:
+        """Where the function lies in this process."""
+        return int(self.load().address)
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """A kernel bound to its data.
+
+    Attributes
+    ----------
+    data : ndarray
+        The block that the kernel reads; for a series, (columns, rows).
+    weights : ndarray
+        One for each row: 0 on the history, 1 on the rest.
+    n_start : int
+        How many leading rows set the default start.
+    constants : ndarray
+        What follows the parameters in `theta`.
+    """
+
+    kernel: Kernel
+    data: np.ndarray
+    weights: np.ndarray
+    n_start: int = 0
+    constants: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        for name in ("data", "weights", "constants"):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype=float))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_call"}
+
+    @cached_property
+    def _call(self) -> Callable[..., float]:
+        return _PROTOTYPE(self.kernel.address)
+
+    def extend(self, parameters: np.ndarray) -> np.ndarray:
+        """Append the constants to parameters of shape (..., k)."""
+        constants = np.broadcast_to(self.constants, (*np.shape(parameters)[:-1], len(self.constants)))
+        return np.ascontiguousarray(np.concatenate([parameters, constants], axis=-1))
+
+    def value_and_gradient(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log-likelihood and its gradient at one point."""
+        theta = np.concatenate([parameters, self.constants])
+        terms, grad = np.empty(len(self.weights)), np.zeros(len(theta))
+        inputs, outputs = addresses(theta, self.data), addresses(self.weights, terms, grad)
+        return self._call(*inputs, len(terms), self.n_start, *outputs), grad[: len(parameters)]
+
+    def terms(self, parameters: np.ndarray) -> np.ndarray:
+        """The log-density of every row, history included, at points (draws, k); shape (draws, rows)."""
+        theta = self.extend(parameters)
+        terms = np.zeros((len(theta), len(self.weights)))
+        point, data, weights, out = addresses(theta, self.data, self.weights, terms)
+        for i in range(len(theta)):
+            row = out + i * terms.shape[1] * 8
+            self._call(point + i * theta.shape[1] * 8, data, terms.shape[1], self.n_start, weights, row, None)
+        return terms
