@@ -1,4 +1,4 @@
-"""Variance models as finite affine state spaces: the form that calibration to option quotes works from.
+"""Variance models as finite affine state spaces: the form that option prices and calibration work from.
 
 The series is a sum of F independent factors (F is 1 but for MARG), and the state S has R modes. Each day the
 state becomes shiftᵀ S, and the new value of factor f is added to mode f. Modes past the first F belong to
@@ -49,15 +49,19 @@ class AffineForm:
     orders: tuple[int, ...] = ()
     factors: int = 1
 
+    def state_space(self, theta: NDArray, x: NDArray, start: float, origins: NDArray) -> tuple[NDArray, ...]:
+        """Return the real `modes`, `shift` and `states` at one real vector of parameters."""
+        orders, places = (np.array(values, np.int64) for values in (self.orders, origins))
+        built = self.build(theta.astype(complex), orders, np.array(x, float), float(start), places)
+        return tuple(part.real.copy() for part in built)
+
 
 _BLOCK_BITS = 6
 _MOST_SQUARINGS = 40
 
 
 @kernel
-def _linear_states(
-    shift: Complex, x: NDArray, start: float, origins: NDArray
-) -> tuple[Complex, Complex]:
+def _linear_states(shift: Complex, x: NDArray, start: float, origins: NDArray) -> tuple[Complex, Complex]:
     """Return the states at the origins, and the state that a constant x = 1 sustains.
 
     Days are taken in blocks, by powers of the shift, so that a long history costs little.
@@ -116,25 +120,31 @@ def _build_arg(
     return modes, shift, _linear_states(shift, x, start, origins)[0]
 
 
-# GARG's lag j enters through g(t) = v/(1 − scale t v) at t = theta^j. That is smooth in log(1 + _STRETCH t),
-# so its values at a few Chebyshev points stand for all lags, however slowly they die out.
-_MODES = 24
-_STRETCH = 1e4
-_SPAN = np.log1p(_STRETCH)
-_CHEBYSHEV_POINTS = np.cos(np.linspace(0, np.pi, _MODES))
-_SHRINK = np.expm1(_SPAN * (_CHEBYSHEV_POINTS + 1) / 2) / _STRETCH
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV_POINTS, _MODES - 1))
+# GARG's lag j enters through g(t) = v/(1 − scale t v) at t = theta^j. Its pole lies near t = 0 for a large v,
+# and near t = 1 where the cumulant function ends. In log((_INNER + t)/(_OUTER − t)) it is smooth in both
+# cases, so its values at a few Chebyshev points stand for all lags, however slowly they die out.
+_MODES = 32
+_INNER, _OUTER = 1e-4, 1.1
+_LOW, _HIGH = np.log(_INNER / _OUTER), np.log((_INNER + 1) / (_OUTER - 1))
+_POINTS = np.cos(np.linspace(0, np.pi, _MODES))
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _MODES - 1))
+
+
+def _shrink_at(points: NDArray) -> NDArray:
+    odds = np.exp(_LOW + (_HIGH - _LOW) * (points + 1) / 2)
+    return (_OUTER * odds - _INNER) / (1 + odds)
 
 
 def _averaging() -> NDArray:
-    """Return the matrix that takes g at the points to its means from 0 to each point."""
+    """Return the matrix that takes g at the points to its means from t = 0 to each point."""
     nodes, weights = legendre.leggauss(2 * _MODES)
-    logs = np.log1p(_STRETCH * _SHRINK)[:, None] * (nodes + 1) / 2
-    weights = weights * np.exp(logs)
-    basis = chebyshev.chebvander(2 * logs / _SPAN - 1, _MODES - 1)
+    points = (_POINTS[:, None] + 1) * (nodes + 1) / 2 - 1
+    weights = weights * (_INNER + _shrink_at(points)) * (_OUTER - _shrink_at(points))
+    basis = chebyshev.chebvander(points, _MODES - 1)
     return np.einsum("rn,rnk->rk", weights / weights.sum(axis=1, keepdims=True), basis) @ _TO_SERIES
 
 
+_SHRINK = np.r_[1, _shrink_at(_POINTS[1:-1]), 0]
 _COMPLEX_TO_SERIES, _AVERAGING = _TO_SERIES.astype(complex), _averaging().astype(complex)
 
 
@@ -145,7 +155,8 @@ def _build_garg(
     nu, scale, phi, beta, shrink = theta[0], theta[1], theta[2], theta[3], theta[4]
     basis = np.empty((_MODES, _MODES), np.complex128)
     for r in range(_MODES):
-        point = 2 * np.log(1 + _STRETCH * shrink * _SHRINK[r]) / _SPAN - 1
+        t = shrink * _SHRINK[r]
+        point = 2 * (np.log((_INNER + t) / (_OUTER - t)) - _LOW) / (_HIGH - _LOW) - 1
         basis[r, 0], basis[r, 1] = beta * shrink, beta * shrink * point
         for k in range(2, _MODES):
             basis[r, k] = 2 * point * basis[r, k - 1] - basis[r, k - 2]
@@ -155,7 +166,11 @@ def _build_garg(
     averaged = np.dot(steady, _AVERAGING)
     modes = np.zeros((4, _MODES), np.complex128)
     for r in range(_MODES):
-        modes[SCALE, r], modes[LOADING, r], modes[DRIFT, r] = scale * _SHRINK[r], phi, nu * scale * averaged[r]
+        modes[SCALE, r], modes[LOADING, r], modes[DRIFT, r] = (
+            scale * _SHRINK[r],
+            phi,
+            nu * scale * averaged[r],
+        )
     return modes, shift, states
 
 

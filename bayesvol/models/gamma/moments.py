@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .process import Array, Process
+from bayesvol.models.gamma.process import Array, Process
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,14 @@ def accumulate(drive: Array, decay: Array) -> Array:
     return result
 
 
+def memory(process: Process) -> NDArray[np.int64]:
+    """Return for each draw how many past values matter: earlier ones weigh under 1e-25 together."""
+    p, q = process.taps.shape[1], process.beta.shape[1]
+    return p + q * np.ceil(np.log(1e-25) / np.log(np.maximum(process.decay(1).sum(1), 1e-25))).astype(
+        np.int64
+    )
+
+
 def _by_draw(params: Mapping[str, ArrayLike], name: str) -> Array:
     """Return a parameter as (draws, lags), with no lags if it is absent."""
     return np.asarray(params.get(name, ()), float).reshape(np.size(params["scale"]), -1)
