@@ -1,0 +1,181 @@
+"""Option prices from the cumulant function of the total variance, by Fourier inversion.
+
+Given the total variance V, the log price is normal with mean -V/2. With Ψ the cumulant function of V,
+s = (z² - 1/4)/2 and any level v, the time value at distance k from the money is
+
+    Black(k, √v) + 1/(2πi) ∫ exp(-z k) (exp Ψ(s) - exp(v s)) / (2 s) dz.
+
+Taking out Black's price removes the poles, so the contour may cross the real axis wherever Ψ is finite.
+It is a hyperbola that bends to the right, on which the trapezoid rule converges geometrically. It crosses
+near the saddlepoint, which keeps the error small *relative to the price* however far out the strike is.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesvol.graph.jit import kernel
+from bayesvol.options.terms import Array
+from bayesvol.options.time_value import log_time_value
+
+ComplexArray = NDArray[np.complex128]
+Cgf = Callable[[ComplexArray], ComplexArray]
+"""Ψ at arguments of shape (draws, nodes). It is not finite at real arguments where it does not exist."""
+
+TOLERANCE = 1e-8
+
+_SLANT = math.tan(math.pi / 8)  # half-way to 45 degrees, beyond which a normal law's transform grows
+_STEP = 0.08
+_FIRST_NODES = 48
+_MORE_NODES = 32
+_LONGEST_PATH = 40.0
+_HALVINGS = 3
+_ROUNDING = 1e-12  # allowed for in the cumulant function
+_SEARCH_POINTS = np.linspace(0, 1, 9)
+
+
+def fourier_time_values(
+    cgf: Cgf, draws: int, distance: Array, tolerance: float = TOLERANCE
+) -> tuple[Array, Array]:
+    """Return log time values and estimates of their relative errors, both of shape (draws, strikes).
+
+    One contour for each draw prices all strikes within about six standard deviations of the money.
+    Strikes that it cannot price to `tolerance` get another, further out.
+    """
+    level = -8 * cgf(np.full((draws, 1), -1 / 8, dtype=complex))[:, 0].real
+    log_value = np.full((draws, distance.size), np.nan)
+    error = np.full_like(log_value, np.inf)
+    pending = np.ones_like(log_value, dtype=bool)
+    aim = np.minimum(distance.max(), 2.5 * np.sqrt(level))
+    while True:
+        centre, width = _contour(cgf, level, aim)
+        aimed_at = pending & (distance <= aim[:, None])
+        # Further out the integrand turns so fast that two step sizes could agree on a wrong value.
+        in_reach = distance <= (aim + 1 / (width * _STEP))[:, None]
+        for halving in range(_HALVINGS + 1):
+            step = _STEP / 2**halving
+            wanted = pending & in_reach
+            values, errors = _integrate(cgf, level, centre, width, step, distance, wanted, tolerance)
+            better = wanted & (errors < error)
+            log_value[better], error[better] = values[better], errors[better]
+            pending &= error > tolerance
+            if not (pending & aimed_at).any():
+                break
+        pending &= ~aimed_at
+        if not pending.any():
+            return log_value, error
+        aim = np.where(pending.any(axis=1), np.where(pending, distance, np.inf).min(axis=1), 0)
+
+
+def _argument(z: NDArray) -> ComplexArray:
+    return np.asarray((z * z - 0.25) / 2, dtype=complex)
+
+
+def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
+    """Return where the hyperbola crosses the real axis, and its width, for the distance `aim`."""
+    rows = np.arange(level.size)
+    low, high = np.zeros_like(level), 2 * aim / level + 2 / np.sqrt(level) + 1
+    searching = np.ones(level.size, dtype=bool)
+    centre, room, peak = np.zeros((3, level.size))
+    # Zoom in on the saddlepoint, but stay a little short of it: it may lie hard by a singularity.
+    for _ in range(20):
+        z = low[:, None] + (high - low)[:, None] * _SEARCH_POINTS
+        psi = cgf(_argument(z)).real
+        exists = np.logical_and.accumulate(np.isfinite(psi), axis=1)
+        height = np.where(exists, psi - z * aim[:, None], np.inf)
+        best, last = height.argmin(axis=1), exists.sum(axis=1) - 1
+        before = np.maximum(best - 1, 0)
+        centre = np.where(searching, z[rows, before], centre)
+        peak = np.where(searching, psi[rows, before], peak)
+        room = np.where(searching, z[rows, last] - centre, room)
+        searching &= (last == 0) | (height[rows, before] > height[rows, best] + 1)
+        if not searching.any():
+            break
+        low, high = z[rows, before], z[rows, np.minimum(best + 1, z.shape[1] - 1)]
+    probe = np.minimum(room, 1 / np.sqrt(level)) / 2
+    fall = peak - cgf(_argument(centre + 1j * probe)[:, None])[:, 0].real
+    width = np.minimum(probe / np.sqrt(2 * np.maximum(fall, 1e-12)), 1.5 * room)
+    # The integrand is 0/0 at z = 1/2.
+    return np.where(np.abs(centre - 0.5) < 0.1, 0.4, centre), width
+
+
+def _integrate(
+    cgf: Cgf,
+    level: Array,
+    centre: Array,
+    width: Array,
+    step: float,
+    distance: Array,
+    wanted: NDArray[np.bool_],
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """Apply the trapezoid rule, adding nodes until the terms no longer matter."""
+    sums = np.zeros((*wanted.shape, 4))
+    first, count, going = 0, round(_FIRST_NODES * _STEP / step), wanted.copy()
+    while going.any() and first * step < _LONGEST_PATH:
+        v = step * np.arange(first, first + count)
+        offset = width[:, None] * (_SLANT * (np.cosh(v) - 1) + 1j * np.sinh(v))
+        s = _argument(centre[:, None] + offset)
+        psi = cgf(s)
+        if first == 0:
+            peak = psi[:, 0].real.copy()
+        measure = width[:, None] * (np.cosh(v) - 1j * _SLANT * np.sinh(v)) * np.where(v, step, step / 2)
+        with np.errstate(over="ignore", invalid="ignore"):  # a term that overflows gives an infinite error
+            excess = np.exp(psi - peak[:, None]) - np.exp(level[:, None] * s - peak[:, None])
+            _add_terms(excess * measure / (2 * np.pi * s), offset, distance, going, sums)
+        first, count = first + count, round(_MORE_NODES * _STEP / step)
+        log_value, error, tail = _finish(sums, peak, level, centre, width, distance, step)
+        going &= tail > np.maximum(tolerance / 10, error)
+    return log_value, error + tail
+
+
+@kernel
+def _add_terms(
+    terms: ComplexArray, offset: ComplexArray, distance: Array, going: NDArray, sums: Array
+) -> None:
+    """Add to the sums of even terms, odd terms and sizes, and keep the size of the last two terms."""
+    nodes = terms.shape[1]
+    for draw in range(terms.shape[0]):
+        for strike in range(distance.size):
+            if going[draw, strike]:
+                total = sums[draw, strike]
+                total[3] = 0.0
+                for node in range(nodes):
+                    term = terms[draw, node] * cmath.exp(-offset[draw, node] * distance[strike])
+                    size = abs(term.real) + abs(term.imag)
+                    total[node % 2] += term.real
+                    total[2] += size
+                    if node >= nodes - 2:
+                        total[3] += size
+
+
+@kernel
+def _finish(
+    sums: Array, peak: Array, level: Array, centre: Array, width: Array, distance: Array, step: float
+) -> tuple[Array, Array, Array]:
+    """Return log time values, and their relative errors from the step and from the cut-off tail."""
+    shape = sums.shape[:2]
+    log_value, error, tail = np.full(shape, np.nan), np.full(shape, np.inf), np.full(shape, np.inf)
+    for draw in range(shape[0]):
+        # The size of the integral before Black's part cancels most of it.
+        gross = width[draw] / (centre[draw] ** 2 + width[draw] ** 2)
+        for strike in range(shape[1]):
+            even, odd = sums[draw, strike, 0], sums[draw, strike, 1]
+            size, last = sums[draw, strike, 2], sums[draw, strike, 3]
+            log_unit = peak[draw] - centre[draw] * distance[strike]
+            black = math.exp(log_time_value(distance[strike], math.sqrt(level[draw])) - log_unit)
+            value = black + even + odd
+            if value != 0:
+                # Halving the step squares the error; the power 3/2 leaves a margin.
+                coarse = abs(even - odd)
+                aliasing = coarse * math.sqrt(coarse / size) if coarse else 0.0
+                error[draw, strike] = (aliasing + _ROUNDING * (size + gross)) / abs(value)
+                tail[draw, strike] = last / step / abs(value)
+            if value > 0:
+                log_value[draw, strike] = math.log(value) + log_unit
+            else:
+                error[draw, strike] = max(error[draw, strike], 1.0)
+    return log_value, error, tail
