@@ -1,6 +1,7 @@
 """Arbitrage among out-of-the-money quotes. Only what could be traded at the bid and the ask counts."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ _ROUNDING = 1e-10
 
 
 def vertical(strike: Array, bid: Array, ask: Array) -> Array:
-    """Return the sure profit on each pair of neighbouring calls: prices must fall, but by less than strikes rise."""
+    """Return the sure profit on each pair of neighbouring calls: prices must fall, but not too fast."""
     return np.maximum(bid[1:] - ask[:-1], bid[:-1] - ask[1:] - np.diff(strike))
 
 
@@ -34,7 +35,8 @@ def culprits(chain: pd.DataFrame, profit: Profit) -> NDArray[np.bool_]:
     def harm(kept: NDArray[np.intp]) -> tuple[float, float]:
         quotes = calls[:, kept]
         # Where either of two quotes could go, the one that leaves the smoother curve stays.
-        roughness = np.abs(np.diff(np.diff(quotes[1] + quotes[2]) / np.diff(quotes[0]))).sum()
+        bends = np.diff(np.diff(quotes[1] + quotes[2]) / np.diff(quotes[0]))
+        roughness = (bends**2 / (quotes[0, 2:] - quotes[0, :-2])).sum()
         return np.maximum(profit(*quotes) - _ROUNDING, 0).sum(), roughness
 
     kept = np.arange(strike.size)
@@ -57,7 +59,7 @@ def calendar(table: pd.DataFrame) -> NDArray[np.bool_]:
     for rows in table.groupby(["quote_date", "root"]).indices.values():
         expiry = table["expiry"].to_numpy()[rows]
         chains = [rows[expiry == day] for day in np.unique(expiry)]
-        for near, far in zip(chains[:-1], chains[1:], strict=True):
+        for near, far in pairwise(chains):
             # Between two strikes the line is the price of a mix of both, which pays at least as much.
             cover = np.interp(moneyness[near], moneyness[far], ask[far], left=np.inf)
             marked[near] = bid[near] > cover + _ROUNDING

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from bayesvol.graph.jit import kernel
 from bayesvol.options.terms import Array
-from bayesvol.options.time_value import log_time_value
+from bayesvol.options.time_value import log_slope, log_time_value
 
 ComplexArray = NDArray[np.complex128]
 Cgf = Callable[[ComplexArray], ComplexArray]
@@ -39,15 +39,15 @@ _SEARCH_POINTS = np.linspace(0, 1, 9)
 
 def fourier_time_values(
     cgf: Cgf, draws: int, distance: Array, tolerance: float = TOLERANCE
-) -> tuple[Array, Array]:
-    """Return log time values and estimates of their relative errors, both of shape (draws, strikes).
+) -> tuple[Array, Array, Array]:
+    """Return log time values, their slopes in the distance and their relative errors, as (draws, strikes).
 
     One contour for each draw prices all strikes within about six standard deviations of the money.
     Strikes that it cannot price to `tolerance` get another, further out.
     """
     level = -8 * cgf(np.full((draws, 1), -1 / 8, dtype=complex))[:, 0].real
     log_value = np.full((draws, distance.size), np.nan)
-    error = np.full_like(log_value, np.inf)
+    slope, error = log_value.copy(), np.full_like(log_value, np.inf)
     pending = np.ones_like(log_value, dtype=bool)
     aim = np.minimum(distance.max(), 2.5 * np.sqrt(level))
     while True:
@@ -58,15 +58,15 @@ def fourier_time_values(
         for halving in range(_HALVINGS + 1):
             step = _STEP / 2**halving
             wanted = pending & in_reach
-            values, errors = _integrate(cgf, level, centre, width, step, distance, wanted, tolerance)
+            values, slopes, errors = _integrate(cgf, level, centre, width, step, distance, wanted, tolerance)
             better = wanted & (errors < error)
-            log_value[better], error[better] = values[better], errors[better]
+            log_value[better], slope[better], error[better] = values[better], slopes[better], errors[better]
             pending &= error > tolerance
             if not (pending & aimed_at).any():
                 break
         pending &= ~aimed_at
         if not pending.any():
-            return log_value, error
+            return log_value, slope, error
         aim = np.where(pending.any(axis=1), np.where(pending, distance, np.inf).min(axis=1), 0)
 
 
@@ -111,9 +111,9 @@ def _integrate(
     distance: Array,
     wanted: NDArray[np.bool_],
     tolerance: float,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Apply the trapezoid rule, adding nodes until the terms no longer matter."""
-    sums = np.zeros((*wanted.shape, 4))
+    sums = np.zeros((*wanted.shape, 5))
     first, count, going = 0, round(_FIRST_NODES * _STEP / step), wanted.copy()
     while going.any() and first * step < _LONGEST_PATH:
         v = step * np.arange(first, first + count)
@@ -127,16 +127,16 @@ def _integrate(
             excess = np.exp(psi - peak[:, None]) - np.exp(level[:, None] * s - peak[:, None])
             _add_terms(excess * measure / (2 * np.pi * s), offset, distance, going, sums)
         first, count = first + count, round(_MORE_NODES * _STEP / step)
-        log_value, error, tail = _finish(sums, peak, level, centre, width, distance, step)
+        log_value, slope, error, tail = _finish(sums, peak, level, centre, width, distance, step)
         going &= tail > np.maximum(tolerance / 10, error)
-    return log_value, error + tail
+    return log_value, slope, error + tail
 
 
 @kernel
 def _add_terms(
     terms: ComplexArray, offset: ComplexArray, distance: Array, going: NDArray, sums: Array
 ) -> None:
-    """Add to the sums of even terms, odd terms and sizes, and keep the size of the last two terms."""
+    """Add to five sums: even terms, odd terms, sizes, the last two sizes, and terms times offsets."""
     nodes = terms.shape[1]
     for draw in range(terms.shape[0]):
         for strike in range(distance.size):
@@ -148,6 +148,7 @@ def _add_terms(
                     size = abs(term.real) + abs(term.imag)
                     total[node % 2] += term.real
                     total[2] += size
+                    total[4] += (term * offset[draw, node]).real
                     if node >= nodes - 2:
                         total[3] += size
 
@@ -155,10 +156,11 @@ def _add_terms(
 @kernel
 def _finish(
     sums: Array, peak: Array, level: Array, centre: Array, width: Array, distance: Array, step: float
-) -> tuple[Array, Array, Array]:
-    """Return log time values, and their relative errors from the step and from the cut-off tail."""
+) -> tuple[Array, Array, Array, Array]:
+    """Return log time values, their slopes, and the relative errors from the step and from the tail."""
     shape = sums.shape[:2]
     log_value, error, tail = np.full(shape, np.nan), np.full(shape, np.inf), np.full(shape, np.inf)
+    slope = np.full(shape, np.nan)
     for draw in range(shape[0]):
         # The size of the integral before Black's part cancels most of it.
         gross = width[draw] / (centre[draw] ** 2 + width[draw] ** 2)
@@ -176,6 +178,8 @@ def _finish(
                 tail[draw, strike] = last / step / abs(value)
             if value > 0:
                 log_value[draw, strike] = math.log(value) + log_unit
+                change = black * log_slope(distance[strike], math.sqrt(level[draw]))
+                slope[draw, strike] = (change - centre[draw] * (even + odd) - sums[draw, strike, 4]) / value
             else:
                 error[draw, strike] = max(error[draw, strike], 1.0)
-    return log_value, error, tail
+    return log_value, slope, error, tail

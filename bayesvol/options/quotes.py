@@ -44,8 +44,8 @@ class Quotes:
     def __repr__(self) -> str:
         dates = self.table["quote_date"]
         return (
-            f"{len(self)} quotes on {dates.nunique()} dates, {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}. "
-            f"Dropped: {_list_counts(self.dropped)}."
+            f"{len(self)} quotes on {dates.nunique()} dates, "
+            f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}. Dropped: {_list_counts(self.dropped)}."
         )
 
 

@@ -46,6 +46,17 @@ def log_time_value(distance: float, spread: float) -> float:
 
 
 @helper
+def log_slope(distance: float, spread: float) -> float:
+    """Return the derivative of the log time value in the distance."""
+    far = distance / spread + spread / 2
+    if far > 20:
+        log_tail = log_vega(distance, spread) + math.log(_mills_ratio(far))
+    else:
+        log_tail = distance / 2 + math.log(math.erfc(far * _ROOT_HALF) / 2)
+    return -0.5 - math.exp(log_tail - log_time_value(distance, spread))
+
+
+@helper
 def implied_spread(distance: float, log_value: float, guess: float) -> float:
     """Invert `log_time_value` from a guess (0 for none). Above the upper bound the answer is infinite."""
     if math.isnan(log_value):
