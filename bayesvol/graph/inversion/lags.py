@@ -22,6 +22,8 @@ _LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.polynomial.chebyshev.chebvande
 # size.
 SIZE, SHRINK, FEATURE, STEADY, BRANCH, POWERS = range(6)
 MAX_DEPTH, MAX_COLUMNS = 20_000, 1 << 16
+# With theta = 1 every lag sits on the first point, so any depth gives the value. Only its slope in theta gains.
+_LEVEL_DEPTH = 1000
 
 
 @helper
@@ -120,11 +122,12 @@ def depth_for(real: float, imaginary: float, beta: Any, theta: Any, room: float,
     The stand-ins' error relative to the conditional mean must be below `room`. Interpolation converges at a
     rate set by the ellipse, with foci 0 and 1, through the singularity at τ = 1/z.
     """
-    shrink, decay = -math.inf, 0.0
+    shrink, decay, limit = -math.inf, 0.0, _LEVEL_DEPTH
     for i in range(len(beta)):
         shrink, decay = max(shrink, math.log(theta[i]) / (i + 1)), decay + beta[i] * theta[i]
+        limit = MAX_DEPTH if theta[i] < 1 else limit
     size, decay = math.sqrt(real * real + imaginary * imaginary), math.log(decay) / len(beta)
-    while depth < MAX_DEPTH:
+    while depth < limit:
         tau = math.exp(shrink * depth)
         gap = math.sqrt((1 - tau * real) ** 2 + (tau * imaginary) ** 2)
         axis = max((1 + gap) / (tau * size), 1.0)
