@@ -150,6 +150,11 @@ class Loop:
             code.store_all(saved, [code.load(carried, i) for i in range(n_states)])
         self._compiled = code.compile()
 
+    @property
+    def address(self) -> int:
+        """Where `int64 f(theta*, states*, inputs*, outputs*, int64 draws, rows, stride)` lies."""
+        return self._compiled.address
+
     def __call__(
         self, theta: np.ndarray, state: np.ndarray, inputs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
