@@ -78,12 +78,6 @@ class Contracts:
     def price(self, log_value: Array) -> Array:
         return self.intrinsic + self.unit * np.exp(log_value)
 
-    def delta(self, log_value: Array, slope: Array) -> Array:
-        """Return the price's derivative in the forward, given that of `log_value` in the distance."""
-        side = np.where(self.strike >= self.forward, 1, -1)
-        outside = self.unit * np.exp(log_value) / self.forward * (0.5 - side * slope)
-        return outside + self.discount * (1 * self.call - (side > 0))
-
     def log_value_of_price(self, price: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(price - self.intrinsic, 0)) - np.log(self.unit)

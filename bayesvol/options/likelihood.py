@@ -7,8 +7,8 @@ weights that are fitted to the whole range of V and so need no tuning to the par
 """
 
 import functools
-import importlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -28,7 +28,6 @@ _NODES = 64
 # Rounding leaves about 1e-13 in a time value, so smaller ones than this are lifted to it, smoothly. That is
 # a thousandth of the least price that is kept, and a finished calibration is checked against exact prices.
 _RESOLUTION = 1e-10
-_COMPLEX_STEP = 1e-30
 _HEADER = 8
 
 
@@ -64,7 +63,7 @@ def quote_likelihood(
     ]
     sizes = [len(form.orders), positions[-1] + 1, len(firsts), len(quotes), len(rates)]
     header = [*sizes, len(form.names), form.factors, start]
-    load = functools.partial(_compiled, form.build.py_func.__module__, form.build.py_func.__name__)
+    load = functools.partial(_compiled, form.load)
     return Likelihood(Kernel(load, key=load.args), np.concatenate([header, *parts]), np.ones(len(positions)))
 
 
@@ -83,21 +82,11 @@ def _whole(values: Array) -> NDArray:
 
 
 @kernel
-def _real(values: NDArray) -> Array:
-    out = np.empty(values.shape)
-    for i in range(values.shape[0]):
-        for j in range(values.shape[1]):
-            out[i, j] = values[i, j].real
-    return out
-
-
-@kernel
-def _derivative(stepped: NDArray, adjoint: Array) -> float:
-    total = 0.0
-    for i in range(adjoint.shape[0]):
-        for j in range(adjoint.shape[1]):
-            total += stepped[i, j].imag * adjoint[i, j]
-    return total / _COMPLEX_STEP
+def _add_derivatives(part: Array, adjoint: Array, grad: Array) -> None:
+    for k in range(len(part) - 1):
+        for i in range(adjoint.shape[0]):
+            for j in range(adjoint.shape[1]):
+                grad[k] += part[k + 1, i, j] * adjoint[i, j]
 
 
 @kernel
@@ -131,9 +120,9 @@ def _score(
 
 
 @functools.cache
-def _compiled(module: str, name: str) -> Any:
-    """Compile the likelihood around a form's kernel, which goes by name so that the loader pickles."""
-    build = getattr(importlib.import_module(module), name)
+def _compiled(load: Callable[[], Any]) -> Any:
+    """Compile the likelihood around a form's kernel."""
+    build = load()
 
     def quote_log_likelihood(
         theta: Any, block: Any, rows: int, n_start: int, weights: Any, terms: Any, grad: Any
@@ -147,12 +136,8 @@ def _compiled(module: str, name: str) -> Any:
         days, firsts = _whole(_take(data, cursor, n_chains)), _whole(_take(data, cursor, n_chains + 1))
         u, quotes = _take(data, cursor, nodes), _take(data, cursor, per_quote)
 
-        point = np.empty(size, np.complex128)
-        for k in range(size):
-            point[k] = theta[k]
-        point[0] += 1j * _COMPLEX_STEP
-        form = build(point, orders, x, header[7], origins)
-        modes, shift, states = _real(form[0]), _real(form[1]), _real(form[2])
+        form = build(numba.carray(theta, size), orders, x, header[7], origins, not is_null(grad))
+        modes, shift, states = form[0][0], form[1][0], form[2][0]
         laplace, slopes = transform(modes, shift, states, factors, u, dates, days)
         d_laplace, d_sd = _score(
             laplace,
@@ -174,12 +159,9 @@ def _compiled(module: str, name: str) -> Any:
 
         adjoints = pull_back(modes, shift, states, factors, u, dates, days, slopes, d_laplace)
         for k in range(size):
-            if k > 0:
-                point[k - 1], point[k] = theta[k - 1], theta[k] + 1j * _COMPLEX_STEP
-                form = build(point, orders, x, header[7], origins)
             grad[k] = 0.0
-            for part in range(3):
-                grad[k] += _derivative(form[part], adjoints[part])
+        for part in range(3):
+            _add_derivatives(form[part], adjoints[part], numba.carray(grad, size))
         grad[size] = d_sd
         return total
 

@@ -9,13 +9,14 @@ factor 0. With g_r = v/(1 − scale_r v), factor f has the conditional cumulant 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
-from bayesvol.graph.jit import kernel
+from bayesvol.graph.jit import helper, kernel
 
 Complex = NDArray[np.complex128]
 
@@ -28,36 +29,82 @@ class AffineForm:
 
     Attributes
     ----------
-    build
-        A kernel ``(theta, orders, x, start, origins) -> (modes, shift, states)``. `theta` is the flat vector
-        of parameters in the order of `names`, `x` the series, which equals `start` before its first date,
-        and `origins` are rising positions in it. `modes` is (4, R), with the rows SCALE, LOADING, DRIFT and
-        SHAPE; `shift` is (R, R); `states` is (origins, R + 2) and holds the mean state after each origin.
-        Where only the sum of two factors is seen, its last two columns are the mean and the scale of the
-        gamma law of the first; otherwise they are zero.
+    load
+        A function that pickles, and returns a kernel ``(theta, orders, x, start, origins, derivatives) ->
+        (modes, shift, states)``. `theta` is the flat vector of parameters in the order of `names`, `x` the
+        series, which equals `start` before its first date, and `origins` are rising positions in it.
 
-        Derivatives are taken by a complex step. So `theta` and the results are complex, and the kernel must
-        be analytic in `theta`: no abs, min or max of a parameter.
+        `modes` is (4, R), with the rows SCALE, LOADING, DRIFT and SHAPE; `shift` is (R, R); `states` is
+        (origins, R + 2) and holds the mean state after each origin. Where only the sum of two factors is
+        seen, its last two columns are the mean and the scale of the gamma law of the first; otherwise they
+        are zero. Each array has one more axis in front: the value and, if asked, each parameter's derivative.
     names
         The parameter that each place in `theta` holds. A name is repeated for each of its lags.
     orders
-        Whole numbers that `build` needs, such as numbers of lags.
+        Whole numbers that the kernel needs, such as numbers of lags.
     """
 
-    build: Callable[..., Any]
+    load: Callable[[], Any]
     names: tuple[str, ...]
     orders: tuple[int, ...] = ()
     factors: int = 1
 
-    def state_space(self, theta: NDArray, x: NDArray, start: float, origins: NDArray) -> tuple[NDArray, ...]:
-        """Return the real `modes`, `shift` and `states` at one real vector of parameters."""
+    def state_space(self, theta: NDArray, x: NDArray, start: float, origins: Any) -> tuple[NDArray, ...]:
+        """Return `modes`, `shift` and `states` at one vector of parameters."""
         orders, places = (np.array(values, np.int64) for values in (self.orders, origins))
-        built = self.build(theta.astype(complex), orders, np.array(x, float), float(start), places)
-        return tuple(part.real.copy() for part in built)
+        built = self.load()(np.array(theta, float), orders, np.array(x, float), float(start), places, False)
+        return tuple(part[0] for part in built)
+
+
+_COMPLEX_STEP = 1e-30
+
+
+@kernel
+def _unpack(values: Complex, k: int, out: NDArray) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            out[0, i, j] = values[i, j].real
+            if len(out) > 1:
+                out[k + 1, i, j] = values[i, j].imag / _COMPLEX_STEP
+
+
+def _by_complex_step(build: Any) -> Any:
+    """Make the kernel of a form from one that takes complex parameters and is analytic in them."""
+
+    def differentiated(
+        theta: NDArray, orders: NDArray, x: NDArray, start: float, origins: NDArray, derivatives: bool
+    ) -> tuple[NDArray, NDArray, NDArray]:
+        point, count = np.empty(len(theta), np.complex128), 1 + derivatives * len(theta)
+        for k in range(len(theta) if derivatives else 1):
+            for j in range(len(theta)):
+                point[j] = complex(theta[j], _COMPLEX_STEP * (j == k))
+            parts = build(point, orders, x, start, origins)
+            if k == 0:
+                size = len(parts[1])
+                modes, shift = np.empty((count, 4, size)), np.empty((count, size, size))
+                states = np.empty((count, len(origins), size + 2))
+            _unpack(parts[0], k, modes)
+            _unpack(parts[1], k, shift)
+            _unpack(parts[2], k, states)
+        return modes, shift, states
+
+    differentiated.__name__ = differentiated.__qualname__ = f"{build.__name__}_differentiated"
+    return kernel(differentiated)
 
 
 _BLOCK_BITS = 6
 _MOST_SQUARINGS = 40
+
+
+@helper
+def _step(state: Complex, shift: Complex, out: Complex) -> None:
+    """Write state @ shift. NumPy's own products of complex arrays take seconds to compile."""
+    for j in range(len(out)):
+        out[j] = 0
+    for i in range(len(state)):
+        value = state[i]
+        for j in range(len(out)):
+            out[j] += value * shift[i, j]
 
 
 @kernel
@@ -70,7 +117,7 @@ def _linear_states(shift: Complex, x: NDArray, start: float, origins: NDArray) -
     response = np.zeros((block, size), np.complex128)
     response[0, 0] = 1
     for lag in range(1, block):
-        response[lag] = np.dot(response[lag - 1], shift)
+        _step(response[lag - 1], shift, response[lag])
     powers, steady = [shift], response[0].copy()
     for _ in range(_MOST_SQUARINGS):
         more, left = np.dot(steady, powers[-1]), 0.0
@@ -174,12 +221,22 @@ def _build_garg(
     return modes, shift, states
 
 
+@cache
+def _load_arg() -> Any:
+    return _by_complex_step(_build_arg)
+
+
+@cache
+def _load_garg() -> Any:
+    return _by_complex_step(_build_garg)
+
+
 def arg_form(p: int, q: int) -> AffineForm:
     """Return the form of ARG(p, q), which is exact."""
     names = ("nu", "scale", "phi") + ("weight",) * (p - 1) + ("theta",) * q
-    return AffineForm(_build_arg, names, (p, q))
+    return AffineForm(_load_arg, names, (p, q))
 
 
 def garg_form() -> AffineForm:
     """Return the form of GARG, whose endless lags are interpolated."""
-    return AffineForm(_build_garg, ("nu", "scale", "phi", "beta", "theta"))
+    return AffineForm(_load_garg, ("nu", "scale", "phi", "beta", "theta"))
