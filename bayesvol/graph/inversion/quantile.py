@@ -22,7 +22,7 @@ def quantiles(
     guess = np.log(np.maximum(special.gammaincinv(shape, level) / shape, 1e-3))
     low, high = np.full(len(guess), -np.inf), np.full(len(guess), np.inf)
     active = np.flatnonzero((level > 0) & (level < 1))
-    guess[level == 0] = -np.inf
+    guess[level == 0], guess[level == 1] = -np.inf, np.inf
     for turn in range(200):
         if not active.size:
             break

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesvol.graph.inversion.ahead import forecaster
-from bayesvol.graph.inversion.contour import TAILS, inverter
+from bayesvol.graph.inversion.contour import TAILS, VALUE, inverter
 from bayesvol.graph.inversion.lanes import WIDTH, log1p, total
 from bayesvol.graph.jit import helper
 from bayesvol.models.gamma.process import Array, Process, memory
@@ -42,14 +42,16 @@ def _arguments(process: Process) -> list[tuple[Array, float, Array]]:
     return list(zip(pairs, process.pair.bound, np.hstack([process.beta, process.theta]), strict=True))
 
 
-def evaluate(process: Process, y: Array, draws: NDArray, rows: NDArray, x: Array, tolerance: float) -> Array:
+def evaluate(
+    process: Process, y: Array, draws: NDArray, rows: NDArray, x: Array, tolerance: float, tails: bool = True
+) -> Array:
     """Return the columns of `contour` for the law of draws[i] at rows[i], at x[i] > 0. `draws` is sorted."""
-    out, unused = np.empty((len(x), 6)), np.empty(0)
+    out, unused, task = np.empty((len(x), 6 if tails else 2)), np.empty(0), TAILS if tails else VALUE
     rows, x = np.array(rows, np.int64), np.array(x, float)
     edges = np.searchsorted(draws, np.arange(len(process) + 1))
     for i, arguments in enumerate(_arguments(process)):
         if (part := slice(*edges[i : i + 2])).stop > part.start:
-            invert(*arguments, y[i], rows[part], x[part], unused, tolerance, TAILS, out[part], unused)
+            invert(*arguments, y[i], rows[part], x[part], unused, tolerance, task, out[part], unused)
     return out
 
 

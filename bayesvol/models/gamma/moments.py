@@ -6,6 +6,7 @@ follows from that, for any pair (w, a) and any lag orders.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,7 +44,7 @@ def _system(process: Process, order: int) -> _System:
     return _System(shift, carry, shock, places)
 
 
-def states(process: Process, x: ArrayLike, start: ArrayLike, order: int, rows: slice = slice(None)) -> Array:
+def states(process: Process, x: ArrayLike, start: ArrayLike, order: int, rows: Any = slice(None)) -> Array:
     """Return the state before each date and after the last, at `rows`, as (draws, rows, size)."""
     y = process.inputs(x, start)
     index = np.arange(y.shape[1])[rows]

@@ -14,7 +14,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import signal, sparse, special
+from scipy import special
 
 Array = NDArray[np.float64]
 
@@ -113,6 +113,8 @@ class Process:
 
 def accumulate(drive: Array, decay: Array) -> Array:
     """Run k_t = drive_t + Σ_i decay_i k_{t−i} for each draw, from the level that its first drive sustains."""
+    from scipy import signal
+
     result = np.empty_like(drive)
     held = np.cumsum(decay[:, ::-1], axis=1)[:, ::-1] * (drive[:, 0] / (1 - decay.sum(1)))[:, None]
     poles = np.column_stack([np.ones(len(decay)), -decay])
@@ -187,6 +189,8 @@ def cgf_loadings(process: Process, u: ArrayLike, horizon: int, total: bool = Tru
     x_{T+horizon} alone if `total` is false. `u` is a vector, real or complex. The result is inf where a real
     u is too large.
     """
+    from scipy import sparse
+
     u = np.asarray(u) * 1.0
     lag, size, shrink = unroll(process.beta[0], process.theta[0])
     shrinks, column = np.unique(shrink, return_inverse=True)

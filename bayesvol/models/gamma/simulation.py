@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.graph.jit import kernel
-from bayesvol.models.gamma.process import Array, Process, unroll
+from bayesvol.models.gamma.process import Array, Process, memory, unroll
 
 # Lags that together hold under this share of the variance are drawn as one, with the right mean and variance.
 _FAR_SHARE = 1e-6
@@ -75,13 +75,38 @@ def near_lags(beta: Array, theta: Array, atom: bool) -> tuple[Any, Array, Array]
     return unroll(beta, theta, 0 if atom and beta.sum() < 1 else 2, _FAR_SHARE)
 
 
-def simulate_paths(process: Process, x: Array, start: Any, horizon: int, paths: int, rng: Any) -> Array:
-    """Continue the series x for each draw of a process with the gamma pair; (draws, paths, horizon)."""
+@kernel
+def _advance_rows(
+    rng: Any, p: Any, decays: Any, taps: Any, lag: Any, size: Any, shrink: Any, x: Any, spans: Any, out: Any
+) -> None:
+    """Continue each span of x. x[0] is the value before any span."""
+    for i in range(len(spans)):
+        known = spans[i, 1] - spans[i, 0]
+        window = np.empty(1 + known + out.shape[2])
+        for t in range(known + 1):
+            window[t] = x[spans[i, 0] + t if t else 0]
+        _advance(rng, p, decays, taps, lag, size, shrink, window, known, out[i])
+
+
+def simulate_rows(
+    process: Process, x: Array, start: Any, rows: Any, horizon: int, paths: int, rng: Any
+) -> Array:
+    """Continue x[:row] for each draw of a process with the gamma pair; (draws, rows, paths, horizon)."""
     pairs, taps = np.column_stack(list(vars(process.pair).values())), process.taps
     decays = np.stack([process.decay(1), process.decay(2)], 1)
-    series, out = np.concatenate([[0.0], x, np.empty(horizon)]), np.empty((len(process), paths, horizon))
-    for i, first in enumerate(np.broadcast_to(start, len(process))):
+    series, out = np.append(0.0, x), np.empty((len(process), len(rows), paths, horizon))
+    for i, (first, keep) in enumerate(
+        zip(np.broadcast_to(start, len(process)), memory(process), strict=True)
+    ):
         series[0] = first
         lags = near_lags(process.beta[i], process.theta[i], pairs[i, 0] == 0)
-        _advance(rng, pairs[i], decays[i], taps[i], *lags, series, len(x), out[i])
+        spans = np.column_stack(
+            [np.maximum(np.subtract(rows, max(keep, lags[0].max(initial=0) + taps.shape[1])), 0), rows]
+        )
+        _advance_rows(rng, pairs[i], decays[i], taps[i], *lags, series, spans, out[i])
     return out
+
+
+def simulate_paths(process: Process, x: Array, start: Any, horizon: int, paths: int, rng: Any) -> Array:
+    """Continue the whole series x, as (draws, paths, horizon)."""
+    return simulate_rows(process, x, start, [len(x)], horizon, paths, rng)[:, 0]

@@ -1,0 +1,38 @@
+"""The exact multi-step law of a fit, for models that have one."""
+
+from typing import Any
+
+from bayesvol.errors import InputError, require_count
+from bayesvol.fit.blocks import thin
+from bayesvol.fit.fit import Fit
+
+
+def future_law(fit: Fit, horizon: int = 1, total: bool = False, draws: int = 200) -> Any:
+    """Give the exact law of a variance several dates ahead, or of its sum, without simulation.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of ARG, GARG or JointGamma.
+    horizon : int
+        How many dates after the last one of `fit.data`.
+    total : bool
+        Take the sum of the next `horizon` values, and not the last of them.
+    draws : int
+        The most posterior draws to mix over, evenly spaced.
+
+    Returns
+    -------
+    FutureLaw
+        With `pdf`, `cdf`, `sf`, `quantile`, `cgf`, `cumulants` and `atom`, in the units of the variance series.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"future_law takes a Fit, not a {type(fit).__name__}. For given parameters, use fix()."
+        )
+    if not hasattr(fit.model, "future_law"):
+        raise InputError(
+            f"{fit.model.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles()."
+        )
+    some = thin(fit.flat_draws, min(require_count("draws", draws), len(fit.flat_draws)))
+    return fit.model.future_law(some, fit.sample, require_count("horizon", horizon), bool(total))
