@@ -1,1 +1,5 @@
 """File readers and example data sets."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["datasets"])

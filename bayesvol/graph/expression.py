@@ -127,6 +127,12 @@ def node(op: str, *operands: Any) -> Expr:
         return args[0]
     if (op == "add" and first == 0) or (op == "mul" and first == 1):
         return args[1]
+    # Densities square a standardised value and take the log of its scale: neither needs the root.
+    if op == "log" and args[0].op == "sqrt":
+        return 0.5 * node("log", args[0].args[0])
+    if op == "mul" and args[0] is args[1] and args[0].op == "div" and args[0].args[1].op == "sqrt":
+        top, root = args[0].args
+        return top * top * (1 / root.args[0])
     return _interned.setdefault((op, *map(id, args)), Expr(op, args))
 
 

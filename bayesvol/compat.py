@@ -1,0 +1,88 @@
+"""Every difference between PyMC 5 (ArviZ 0.23, PyTensor 2) and PyMC 6 (ArviZ 1, PyTensor 3)."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+
+@cache
+def arviz() -> Any:
+    """Import ArviZ, without the notice of its next version that 0.23 gives."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def is_arviz_1() -> bool:
+    """Whether results live in a DataTree and not in an InferenceData."""
+    return int(arviz().__version__.split(".")[0]) >= 1
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Put xarray Datasets into ArviZ's container."""
+    if is_arviz_1():
+        import xarray as xr
+
+        return xr.DataTree.from_dict(dict(groups))
+    return arviz().InferenceData(**groups)
+
+
+def chain_diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
+    """The rank-normalised R-hat and the bulk and tail effective sizes of an array (chain, draw)."""
+    if is_arviz_1():
+        from arviz_stats.base import array_stats
+
+        rhat, ess, tail = array_stats.rhat, array_stats.ess, {"prob": (0.05, 0.95)}
+    else:
+        rhat, ess, tail = arviz().rhat, arviz().ess, {}
+    halves = draws if len(draws) > 1 else draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    return float(rhat(halves)), float(ess(draws, method="bulk")), float(ess(draws, method="tail", **tail))
+
+
+def run_nutpie(
+    density: int,
+    copy: int,
+    user_data: np.ndarray,
+    size: int,
+    initial_point: Callable[[Any], np.ndarray],
+    **settings: Any,
+) -> list[tuple[Any, Any]]:
+    """Sample a native log-density, given by its address. Return each chain's Arrow tables of draws and statistics."""
+    arviz()
+    import nutpie
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    known = {
+        "compiled_logp_func": SimpleNamespace(address=density),
+        "compiled_expand_func": SimpleNamespace(address=copy),
+        "initial_point_func": initial_point,
+        "user_data": user_data,
+        "n_expanded": size,
+        "shape_info": (["x"], [slice(0, size)], [(size,)]),
+        "_n_dim": size,
+        "_shapes": {"x": (size,)},
+        "_coords": {},
+        "dims": {},
+    }
+    model = CompiledPyMCModel(**{x.name: known.get(x.name) for x in dataclasses.fields(CompiledPyMCModel)})
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        settings["adaptation"] = "low_rank"
+    else:
+        settings["low_rank_modified_mass_matrix"] = True
+    # Not blocking: nutpie would turn an interrupt into a short trace, which could pass for a finished one.
+    running = nutpie.sample(model, return_raw_trace=True, blocking=False, **settings)
+    try:
+        trace = running.wait().get_arrow_trace()
+    except BaseException:
+        if not running._sampler.is_empty(ignore_error=True):
+            running.cancel()
+        raise
+    return list(zip(*trace, strict=True)) if isinstance(trace, tuple) else list(trace)

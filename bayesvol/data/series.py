@@ -1,0 +1,234 @@
+"""The data of a fit, checked once: its history, its fitted dates and any dates added later."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+
+Data = pd.Series | pd.DataFrame
+
+
+def place(index: pd.Index, row: int) -> str:
+    """Name a row for a message: by its date where it has one."""
+    label = index[row]
+    if isinstance(label, pd.Timestamp):
+        return str(label.date() if label == label.normalize() else label)
+    return f"row {label}" if pd.api.types.is_integer_dtype(index) else str(label)
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Tell dates from row numbers."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def as_data(data: Any, what: str = "data", series: Sequence[str] = ()) -> Data:
+    """Copy user input into a float Series, or into a DataFrame where a model has several `series`."""
+    frame = _as_frame(data, what)
+    width = max(len(series), 1)
+    if width > 1 and set(series) <= set(frame.columns):
+        frame = frame[list(series)]
+    if frame.shape[1] != width:
+        cure = (
+            f"Pass the columns {', '.join(series)}."
+            if width > 1
+            else "Pick one, or use fit_many for a panel."
+        )
+        raise InputError(f"{what} has {frame.shape[1]} columns, but the model takes {width}. {cure}")
+    index = _checked_index(frame.index, what)
+    values = np.column_stack([_numbers(frame.iloc[:, i], index, what) for i in range(width)])
+    if width > 1:
+        return pd.DataFrame(values, index, frame.columns)
+    name = (
+        data.name
+        if isinstance(data, pd.Series)
+        else frame.columns[0]
+        if isinstance(data, pd.DataFrame)
+        else None
+    )
+    return pd.Series(values[:, 0], index, name=name)
+
+
+def _as_frame(data: Any, what: str) -> pd.DataFrame:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return pd.DataFrame(data)
+    if hasattr(data, "to_pandas") and isinstance(converted := data.to_pandas(), pd.Series | pd.DataFrame):
+        return pd.DataFrame(converted)
+    try:
+        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"{what} has rows of different lengths. Pass one number for each date.") from error
+    if array.ndim not in (1, 2):
+        raise InputError(
+            f"{what} must be a pandas Series, an array or a list of numbers, not a {type(data).__name__}"
+            f" of shape {array.shape}. To read a file, use read_series."
+        )
+    return pd.DataFrame(array)
+
+
+def _checked_index(index: pd.Index, what: str) -> pd.Index:
+    if isinstance(index, pd.MultiIndex):
+        raise InputError(
+            f"{what} has several index levels. Select one series, so that only the dates remain."
+        )
+    if index.inferred_type in ("date", "datetime") or (
+        index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d-\d\d").all()
+    ):
+        try:
+            index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"), name=index.name)
+        except ValueError as error:
+            raise InputError(f"The dates of {what} cannot be read ({error}). Convert them first.") from error
+    if index.hasnans:
+        raise InputError(f"{what} has no date at position {index.isna().argmax()}. Drop that row or date it.")
+    if index.has_duplicates:
+        raise InputError(
+            f"{what} has duplicate labels, first at {place(index, int(index.duplicated().argmax()))}. Keep one row"
+            " for each date: data[~data.index.duplicated()]."
+        )
+    if (is_dated(index) or pd.api.types.is_numeric_dtype(index)) and not index.is_monotonic_increasing:
+        row = int((index[1:] < index[:-1]).argmax()) + 1
+        raise InputError(
+            f"{what} is not sorted: {place(index, row)} comes after {place(index, row - 1)}. Put the oldest"
+            " first with data.sort_index(), or drop the labels with data.to_numpy() if the order is right."
+        )
+    return index
+
+
+def _numbers(column: pd.Series, index: pd.Index, what: str) -> np.ndarray:
+    if column.dtype.kind in "bcmM":
+        raise InputError(f"{what} holds values of type {column.dtype}. Pass real numbers.")
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    bad = ~np.isfinite(values)
+    if bad.any():
+        row = int(bad.argmax())
+        value = column.iloc[row]
+        if pd.isna(value):
+            found, cure = "a missing value (NaN)", "Drop such rows with data.dropna()."
+        elif np.isinf(values[row]):
+            found, cure = "an infinite value", "A price of zero gives one: mend or drop that row."
+        else:
+            found, cure = f"the text {value!r}", "Pass numbers; read_series reads them from files."
+        raise InputError(f"{what} has {found} at {place(index, row)} ({bad.sum()} such in all). {cure}")
+    return values
+
+
+def _require_order(earlier: Data, later: Data, first: str, second: str) -> None:
+    if not (len(earlier) and len(later) and is_dated(earlier.index) and is_dated(later.index)):
+        return
+    try:
+        ordered = earlier.index[-1] < later.index[0]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The dates of {first} and {second} differ in kind or time zone. Make them alike."
+        ) from error
+    if not ordered:
+        raise InputError(
+            f"{second} must begin after {first} ends ({place(earlier.index, -1)}), but begins on"
+            f" {place(later.index, 0)}. Drop the dates that overlap."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Checked data. A *row* counts from the first value of the history.
+
+    Attributes
+    ----------
+    data : Series or DataFrame
+        The fitted dates, then any that were added after the fit.
+    history : Series, DataFrame or None
+        Earlier values, which move the state but add no likelihood terms.
+    n_fitted : int
+        How many leading values of `data` the parameters were fitted to.
+    """
+
+    data: Data
+    history: Data | None
+    n_fitted: int
+
+    @classmethod
+    def of(cls, data: Any, history: Any = None, series: Sequence[str] = ()) -> Sample:
+        """Check what a user passed."""
+        checked = as_data(data, "data", series)
+        earlier = None if history is None else as_data(history, "history", series)
+        if earlier is not None:
+            if not len(earlier):
+                raise InputError("history is empty. Pass earlier values, or leave it out.")
+            _require_order(earlier, checked, "history", "data")
+        return cls(checked, earlier, len(checked))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Every row, as an array (series, rows)."""
+        parts = [part.to_numpy(float) for part in (self.history, self.data) if part is not None]
+        return np.ascontiguousarray(np.atleast_2d(np.concatenate(parts).T))
+
+    @property
+    def n_history(self) -> int:
+        """The row of the first fitted date."""
+        return 0 if self.history is None else len(self.history)
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows, which is also the row of the first date to come."""
+        return self.n_history + len(self.data)
+
+    @property
+    def n_start(self) -> int:
+        """How many leading rows set the default start: the history, or else the fitted dates."""
+        return self.n_history or self.n_fitted
+
+    @property
+    def fitted_values(self) -> np.ndarray:
+        """The fitted dates alone, as an array (series, dates). Only these may set scales and guesses."""
+        return self.values[:, self.n_history : self.n_history + self.n_fitted]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """0 for each row of the history and 1 for the rest."""
+        return (np.arange(self.n_rows) >= self.n_history).astype(float)
+
+    def place(self, row: int) -> str:
+        """Name a row for a message."""
+        if self.history is not None and row < self.n_history:
+            return f"{place(self.history.index, row)} of history"
+        return place(self.data.index, row - self.n_history)
+
+    def fitted(self) -> Sample:
+        """The sample without the dates added later."""
+        return (
+            self if len(self.data) == self.n_fitted else replace(self, data=self.data.iloc[: self.n_fitted])
+        )
+
+    def with_values(self, values: np.ndarray) -> Sample:
+        """The same dates and history with other data, of the shape of `data`."""
+        data = self.data.copy()
+        data.iloc[:] = values
+        return replace(self, data=data)
+
+    def extend(self, new: Any) -> Sample:
+        """Add later dates."""
+        several = isinstance(self.data, pd.DataFrame)
+        added = as_data([new] if np.isscalar(new) else new, "new", list(self.data.columns) if several else ())
+        old = self.data.index
+        if not len(added):
+            return self
+        if is_dated(old) != is_dated(added.index):
+            cure = "Pass it as a Series with dates." if is_dated(old) else "Pass new.to_numpy()."
+            raise InputError(f"Only one of the fitted data and the new data has dates. {cure}")
+        _require_order(self.data, added, "the fit's data", "new")
+        if isinstance(old, pd.DatetimeIndex) and old.tz is not None:
+            added = added.tz_convert(old.tz)
+        if pd.api.types.is_integer_dtype(old) and pd.api.types.is_integer_dtype(added.index):
+            if added.index[0] == 0:  # plain values, numbered afresh
+                added.index = pd.RangeIndex(old[-1] + 1, old[-1] + 1 + len(added))
+        added = added.set_axis(self.data.columns, axis=1) if several else added.rename(self.data.name)
+        joined = pd.concat([self.data, added]).rename_axis(old.name)
+        _checked_index(joined.index, "The fit's data with new")
+        return replace(self, data=joined)

@@ -1,0 +1,97 @@
+"""The covariance of a point estimate, from differences of the exact gradient and of the terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesvol.errors import AccuracyWarning, unknown_name, warn
+from bayesvol.graph import ops
+from bayesvol.graph.expression import evaluate, gradient, leaves
+from bayesvol.models.target import Target
+
+KINDS = ("sandwich", "hessian", "opg")
+_STEP = 2e-3  # in conditional standard deviations
+
+
+def covariance(
+    target: Target, values: np.ndarray, kind: str, *, prior: bool = False, on_bound: Sequence[int] = ()
+) -> np.ndarray:
+    """Return the covariance (labels, labels), which is 0 for fixed parameters.
+
+    With `prior`, the log prior's curvature is added to the information. If the information is not positive, the
+    parameters at the positions `on_bound` are held still and get NaN, with a warning.
+    """
+    if kind not in KINDS:
+        raise unknown_name("kind of standard error", kind, KINDS)
+    free = np.array(target.space.free, int)
+    result = np.zeros((len(values), len(values)))
+    if not len(free):
+        return result
+    with np.errstate(all="ignore"):
+        hessian, outer = _information(target, values, free, kind != "opg")
+        bread = (outer if kind == "opg" else hessian) + (
+            _prior_information(target, values, free) if prior else 0
+        )
+    result[np.ix_(free, free)] = np.nan
+    for kept in (np.arange(len(free)), np.flatnonzero(~np.isin(free, on_bound))):
+        block = np.ix_(kept, kept)
+        if len(kept) and (inverse := _invert(bread[block])) is not None:
+            result[np.ix_(free[kept], free[kept])] = (
+                inverse @ outer[block] @ inverse if kind == "sandwich" else inverse
+            )
+            break
+    if lost := [target.space.layout.labels[i] for i in np.flatnonzero(np.isnan(np.diag(result)))]:
+        warn(
+            f"There is no standard error for {', '.join(lost)} (shown as NaN): the likelihood is flat there, or has"
+            " no inner maximum. The posterior from sample() gives intervals in any case.",
+            AccuracyWarning,
+        )
+    return result
+
+
+def _invert(matrix: np.ndarray) -> np.ndarray | None:
+    if not (np.isfinite(matrix).all() and (np.diag(matrix) > 0).all()):
+        return None
+    unit = np.outer(*2 * [np.diag(matrix) ** -0.5])
+    return np.linalg.inv(matrix * unit) * unit if np.linalg.eigvalsh(matrix * unit)[0] > 1e-10 else None
+
+
+def _stencil(target: Target, values: np.ndarray, i: int, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights for a second-order derivative that stays within the parameter's own limits."""
+    owner = target.space.owners[i]
+    side = 1 if values[i] - step <= owner.lower else -1 if values[i] + step >= owner.upper else 0
+    offsets, weights = (
+        ([0, side, 2 * side], [-1.5 * side, 2 * side, -0.5 * side]) if side else ([-1, 1], [-0.5, 0.5])
+    )
+    points = np.tile(values, (len(offsets), 1))
+    points[:, i] += step * np.array(offsets)
+    return points, np.array(weights) / step
+
+
+def _information(
+    target: Target, values: np.ndarray, free: np.ndarray, with_hessian: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    likelihood, units = target.likelihood, target.space.units(values, target.scales)
+    counted = likelihood.weights != 0
+    centre = likelihood.terms(values[None])[0, counted]
+    scores, rows = [], []
+    for i in free:
+        step = 1e-6 * max(abs(values[i]), 1e-2 * units[i][0])
+        probe = _stencil(target, values, i, step)[0][-1]
+        spread = np.linalg.norm((likelihood.terms(probe[None])[0, counted] - centre) / (probe[i] - values[i]))
+        if spread > 0:
+            step = min(_STEP / spread, 1e3 * step)
+        points, weights = _stencil(target, values, i, step)
+        scores.append(weights @ likelihood.terms(points)[:, counted])
+        if with_hessian:
+            rows.append(-weights @ [likelihood.value_and_gradient(point)[1][free] for point in points])
+    outer = (np.array(scores) * likelihood.weights[counted]) @ np.array(scores).T
+    return (np.array(rows) + np.array(rows).T) / 2, outer
+
+
+def _prior_information(target: Target, values: np.ndarray, free: np.ndarray) -> np.ndarray:
+    unknowns = leaves(len(values))
+    chosen = [unknowns[i] for i in free]
+    slopes = gradient([(sum(target.space.log_priors(unknowns, target.scales).values()), -1)], chosen)
+    known = dict(zip(unknowns, values, strict=True))
+    return np.array([evaluate(gradient([(slope, 1)], chosen), known, ops.apply) for slope in slopes], float)

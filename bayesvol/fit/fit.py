@@ -1,0 +1,408 @@
+"""The result of every estimator. Whatever follows a fit is written once, over its draws."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import compat
+from bayesvol.data.series import Data, Sample, place
+from bayesvol.errors import InputError, require_count, unknown_name
+from bayesvol.fit import curvature
+from bayesvol.fit.blocks import BLOCK, laws_by_rows, mean_and_quantiles, slices, thin
+from bayesvol.fit.forecast import Forecast
+from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point_table, posterior_table
+from bayesvol.fit.versions import library_versions
+from bayesvol.models.base import Model
+from bayesvol.models.conditional import Conditional
+from bayesvol.seeds import Seed, generator, whole_seed
+
+_METHODS = {
+    "nuts": "NUTS",
+    "mle": "maximum likelihood",
+    "map": "the posterior mode",
+    "fixed": "given parameters",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model, its data and draws of its parameters: thousands for a posterior, one for a point estimate.
+
+    Attributes
+    ----------
+    model : Model
+    draws : ndarray
+        (chain, draw, parameter), in the order of `summary()` and in the units of the data.
+    method : str
+        "nuts", "mle", "map", "fixed" or the name of another estimator.
+    problems : tuple of str
+        Why the fit did not converge, and what to try. Empty if it did.
+    on_bound : dict
+        For a point estimate, each bound that it lies on, with the parameters that the bound bears on.
+    statistics : dict
+        The sampler's statistics, each as (chain, draw).
+    details : dict
+        What else the estimator reports, as plain data: for NUTS its `settings`, `r_hat`, `ess_bulk`,
+        `ess_tail`, `divergences` and `gradients`. Under `notes`, what the user must be told.
+    own_covariance : ndarray or None
+        The covariance that an estimator other than the likelihood's gives.
+    versions : dict
+        Of the libraries that made the fit.
+    """
+
+    model: Model
+    sample: Sample
+    draws: np.ndarray
+    method: str
+    problems: tuple[str, ...] = ()
+    on_bound: Mapping[str, list[str]] = field(default_factory=dict)
+    statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    own_covariance: np.ndarray | None = None
+    versions: Mapping[str, str] = field(default_factory=library_versions)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "draws", np.array(self.draws, float, order="C"))
+        self.draws.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "idata"}
+
+    @property
+    def data(self) -> Data:
+        """The fitted dates, and any that `update` added."""
+        return self.sample.data.copy()
+
+    @property
+    def history(self) -> Data | None:
+        """The earlier values that were passed as `history`."""
+        return None if self.sample.history is None else self.sample.history.copy()
+
+    @property
+    def n_obs(self) -> int:
+        """How many dates the parameters were fitted to."""
+        return self.sample.n_fitted
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler or the search can be trusted. If not, see `problems`."""
+        return not self.problems
+
+    @property
+    def is_posterior(self) -> bool:
+        """Whether the draws are a posterior's, and not one point."""
+        return self.method == "nuts"
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats a posterior."""
+        return self.details.get("settings", {}).get("seed")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this fit must know, such as that its likelihood is approximate."""
+        return (*self.model.notes, *self.details.get("notes", ()))
+
+    @property
+    def flat_draws(self) -> np.ndarray:
+        """The draws of all chains, as (draws, parameter)."""
+        return self.draws.reshape(-1, self.draws.shape[-1])
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The point estimate or the posterior mean: a float by name, or a list for several lags."""
+        values = self.flat_draws.mean(axis=0)
+        values[list(self.model.space.fixed)] = list(self.model.space.fixed.values())
+        return self.model.layout.to_user(values)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The row of each date of `data`, counted from the start of the history."""
+        return np.arange(self.sample.n_history, self.sample.n_rows)
+
+    def series_index(self, series: str | int | None) -> int:
+        """Find one of a model's several series by name or position; by default the first."""
+        names = [*self.sample.data.columns] if self.model.series else [self.sample.data.name]
+        for known in (names, self.model.series, range(len(names))):
+            if series in known:
+                return list(known).index(series)
+        if series is None:
+            return 0
+        raise unknown_name("series", series, names)
+
+    # Parameters.
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        """Every parameter and derived quantity, as arrays (chain, draw)."""
+        derived = self.model.derived(self.model.layout.split(self.flat_draws.T))
+        shaped = {
+            k: np.broadcast_to(x, len(self.flat_draws)).reshape(self.draws.shape[:2])
+            for k, x in derived.items()
+        }
+        return dict(zip(self.model.layout.labels, np.moveaxis(self.draws, -1, 0), strict=True)) | shaped
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Tabulate each parameter and derived quantity, in the units of the data. `half_life` is in dates.
+
+        A posterior has `mean`, `sd`, `median`, a central interval (`lower`, `upper`) of probability `prob`,
+        `r_hat`, `ess_bulk` and `ess_tail`. A point fit has `estimate`, `std_error` (sandwich; by the delta method
+        for derived quantities), the normal interval and `on_bound`. `attrs["notes"]` holds the fit's `notes`.
+        """
+        if self.is_posterior:
+            table = posterior_table(self.quantities(), prob)
+        else:
+            estimates = {name: x.item() for name, x in self.quantities().items()}
+            has_errors = self.method in ("mle", "map") or self.own_covariance is not None
+            errors = delta_errors(self.model, self.flat_draws[0], self.covariance()) if has_errors else {}
+            table = point_table(estimates, errors, self.on_bound, prob)
+        table.attrs["notes"] = list(self.notes)
+        return table
+
+    def covariance(self, kind: str | None = None) -> np.ndarray:
+        """The covariance matrix of a point estimate, in the order of `summary()`. See `std_errors`."""
+        self._require_point("std_errors", "summary() has the posterior's standard deviations")
+        if self.method in ("mle", "map", "fixed"):
+            held = [
+                self.model.layout.labels.index(label) for labels in self.on_bound.values() for label in labels
+            ]
+            target, prior = self.model.target(self.sample), self.method == "map"
+            return curvature.covariance(
+                target, self.flat_draws[0], kind or "sandwich", prior=prior, on_bound=held
+            )
+        if self.own_covariance is None or kind not in (None, "sandwich"):
+            cure = "Use mle()." if self.own_covariance is None else "Leave out kind."
+            raise InputError(f"The estimator {self.method!r} has no {kind or 'standard'} errors. {cure}")
+        return self.own_covariance.copy()
+
+    def std_errors(self, kind: str = "sandwich") -> dict[str, Any]:
+        """Give a point estimate's standard errors, in the form of `params`. A fixed parameter has 0.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian", "opg"}
+            "sandwich" holds also if the law of the shocks is wrong. "opg" uses the outer product of the scores.
+        """
+        return self.model.layout.to_user(np.sqrt(np.diag(self.covariance(kind))))
+
+    # The likelihood.
+
+    def _require_point(self, what: str, cure: str) -> None:
+        if self.is_posterior:
+            raise InputError(f"{what} belongs to a point fit, from mle, find_map or fix; {cure}.")
+
+    def terms(self, draws: np.ndarray | None = None) -> np.ndarray:
+        """The log-density of each date of `data`, as an array (draws, dates); by default for all draws."""
+        terms = self.model.likelihood(self.sample).terms(self.flat_draws if draws is None else draws)
+        return terms[:, self.sample.n_history :]
+
+    def require_finite(self, first: int = 0) -> None:
+        """Refuse parameters under which a date, from position `first` on, has no density."""
+        bad = ~np.isfinite(self.terms(thin(self.flat_draws, min(len(self.flat_draws), 8)))[:, first:]).all(
+            axis=0
+        )
+        if bad.any():
+            raise InputError(
+                f"With these parameters the value at {place(self.sample.data.index, first + int(bad.argmax()))} has"
+                " no finite density: the variance is zero or overflows there. Check the units of both."
+            )
+
+    def log_likelihood(self) -> Any:
+        """Compute each date's log-density given the earlier ones, as a DataArray (chain, draw, date)."""
+        from bayesvol.fit.groups import by_date
+
+        terms = self.terms().reshape(*self.draws.shape[:2], -1)
+        return by_date(self.model.kind, self.sample.data, terms)[self.model.kind]
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood of `data` at a point estimate."""
+        self._require_point("loglik", "log_likelihood() has it for each draw, and compare() ranks posteriors")
+        return float(self.terms().sum())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion: 2 k - 2 loglik, for k free parameters."""
+        return 2 * len(self.model.space.free) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion: k log n - 2 loglik."""
+        return len(self.model.space.free) * math.log(len(self.sample.data)) - 2 * self.loglik
+
+    # Dated tables.
+
+    def _dated(
+        self, name: str, of: Callable[[Conditional, np.ndarray], Any], prob: float, series: Any
+    ) -> pd.DataFrame:
+        levels, index, parts = (
+            interval_levels(prob) if self.is_posterior else (),
+            self.series_index(series),
+            [],
+        )
+        for rows, law in laws_by_rows(self.model, self.flat_draws, self.sample, self.rows, index):
+            parts.append(mean_and_quantiles(of(law, self.sample.values[index, rows]), levels))
+        return pd.DataFrame(
+            np.concatenate(parts), self.sample.data.index, [name, "lower", "upper"][: 1 + len(levels)]
+        )
+
+    def volatility(self, prob: float = 0.95, series: str | int | None = None) -> pd.DataFrame:
+        """Give each date's volatility given the earlier dates, in the units of the returns.
+
+        It is the conditional standard deviation of a return, and the root of the conditional mean of a variance
+        series. A posterior adds `lower` and `upper`, a central interval of probability `prob`.
+        """
+        return self._dated("volatility", lambda law, x: law.volatility(), prob, series)
+
+    def residuals(self, prob: float = 0.95, series: str | int | None = None) -> pd.DataFrame:
+        """Give each date's standardised residual, with an interval as in `volatility`."""
+        return self._dated("residual", lambda law, x: law.standardise(x), prob, series)
+
+    def news_impact(self, shocks: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """Give tomorrow's E[e²] as a function of today's residual, with an interval as in `volatility`.
+
+        The state today is the one that a long run at the data's own mean square leaves.
+        """
+        if not hasattr(self.model, "news_curves"):
+            raise InputError(
+                f"{self.model.name} has no news impact curve: its variance is no function of returns."
+            )
+        curves = self.model.news_curves(self.flat_draws, shocks, self.model.scales(self.sample)["size"] ** 2)
+        values = mean_and_quantiles(curves.to_numpy().T, interval_levels(prob) if self.is_posterior else ())
+        return pd.DataFrame(values, curves.index, ["variance", "lower", "upper"][: values.shape[1]])
+
+    # What comes next.
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        seed: Seed = None,
+        *,
+        paths: int | None = None,
+        series: str | int | None = None,
+    ) -> Forecast:
+        """Forecast the dates after the last one of `data`.
+
+        Parameters
+        ----------
+        horizon : int
+            How many dates.
+        seed : int or Generator, optional
+        paths : int, optional
+            The least number of paths to simulate; it is rounded up to a multiple of the number of draws.
+        series : str or int, optional
+            Which of a model's several series.
+        """
+        horizon, draws = require_count("horizon", horizon), self.flat_draws
+        default = min(self.model.forecast_paths, max(2 * BLOCK // horizon, 1000))
+        each = math.ceil((default if paths is None else require_count("paths", paths)) / len(draws))
+        return Forecast(
+            self.model, draws, self.sample, self.series_index(series), each, horizon, whole_seed(seed)
+        )
+
+    def replicate(self, count: int | None = None, seed: Seed = None) -> np.ndarray:
+        """Simulate whole series in the place of `data`, as an array (count, dates), or (count, dates, series).
+
+        Each begins where the data did, under another draw. By default there is one for each draw.
+        """
+        draws = self.flat_draws if count is None else thin(self.flat_draws, require_count("count", count))
+        rng, n = generator(seed), len(self.sample.data)
+        parts = [self.model.generate(draws[part], self.sample, n, rng) for part in slices(len(draws), 4 * n)]
+        values = np.concatenate(parts).swapaxes(1, 2)
+        return values if self.model.series else values[..., 0]
+
+    def update(self, new: Any) -> Fit:
+        """Move the state through later dates. The draws, the start and every earlier result stay as they are."""
+        sample = self.sample.extend(new)
+        self.model.check_data(sample, self.sample.n_rows)
+        moved = replace(self, sample=sample)
+        moved.require_finite(len(self.sample.data))
+        return moved
+
+    # Other forms.
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's container, with the posterior, the sampler's statistics and the data."""
+        return self.to_arviz()
+
+    def to_arviz(
+        self,
+        log_likelihood: bool = False,
+        log_prior: bool = False,
+        predictive: bool = False,
+        seed: Seed = None,
+    ) -> Any:
+        """Make ArviZ's container, with more groups on request.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            For LOO and power-scaling. It takes 8 bytes for each draw and date.
+        log_prior : bool
+            For power-scaling.
+        predictive : bool
+            A replicate of the whole series for each draw, as large as the log-likelihood.
+        seed : int or Generator, optional
+            Of the replicates.
+        """
+        from bayesvol.fit import groups
+
+        made = groups.basic(self.model, self.sample, self.draws, self.statistics)
+        if log_likelihood:
+            made["log_likelihood"] = self.log_likelihood().to_dataset()
+        if log_prior:
+            made["log_prior"] = groups.log_prior(self.model, self.sample, self.draws)
+        if predictive:
+            values = self.replicate(seed=seed)
+            values = values.reshape(*self.draws.shape[:2], *values.shape[1:])
+            made["posterior_predictive"] = groups.by_date(self.model.kind, self.sample.data, values)
+        return compat.inference_data(made)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, which `load` and ArviZ open. An older file is replaced atomically."""
+        from bayesvol.fit.storage import write
+
+        write(vars(self), path)
+
+    def _heading(self) -> list[str]:
+        index = self.sample.data.index
+        how = _METHODS.get(self.method, self.method) + (
+            " ({} chains of {} draws)".format(*self.draws.shape) if self.is_posterior else ""
+        )
+        added = len(index) - self.n_obs
+        return [
+            f"{self.model.name} by {how}",
+            f"{self.n_obs} dates, {place(index, 0)} to {place(index, self.n_obs - 1)}"
+            + (f"; updated through {added} more, to {place(index, -1)}" if added else ""),
+            *(
+                []
+                if self.is_posterior
+                else [f"Log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"]
+            ),
+            *(f"On the bound of {text}" for text in self.on_bound),
+            *(f"NOT CONVERGED: {problem}" for problem in self.problems),
+            *self.notes,
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), formatted(self.summary()).to_string()])
+
+    def _repr_html_(self) -> str:
+        title, *lines = map(html.escape, self._heading())
+        return f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>{formatted(self.summary()).to_html()}"
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open the fit that `Fit.save` wrote. No code from the file is run."""
+    from bayesvol.fit.storage import read
+
+    return Fit(**read(path))

@@ -1,0 +1,141 @@
+"""The posterior predictive law of the dates to come."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import AccuracyWarning, InputError, warn
+from bayesvol.fit import risk
+from bayesvol.fit.blocks import slices
+from bayesvol.models.base import Model
+from bayesvol.models.conditional import Conditional
+
+_FEWEST_IN_TAIL = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """What `Fit.forecast` returns. Everything is in the units of the data, and mixed over the fit's draws.
+
+    Attributes
+    ----------
+    horizon : int
+    seed : int
+        The seed of the simulated paths.
+    """
+
+    model: Model
+    _draws: np.ndarray
+    _sample: Sample
+    _series: int
+    _paths_each: int
+    horizon: int
+    seed: int
+
+    @property
+    def origin(self) -> object:
+        """The label of the last date that the forecast has seen."""
+        return self._sample.data.index[-1]
+
+    @property
+    def steps(self) -> pd.Index:
+        """1 to the horizon."""
+        return pd.RangeIndex(1, self.horizon + 1, name="step")
+
+    def _law(self, part: slice = slice(None)) -> Conditional:
+        return self.model.condition(
+            self._draws[part], self._sample, np.array([self._sample.n_rows]), self._series
+        )
+
+    def _blocks(self) -> list[slice]:
+        return list(slices(len(self._draws), self._paths_each * (self.horizon + self.model.footprint)))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By step: the `mean`, `variance` and `volatility` of that step's value, and `mean_square`, E[(r - mu)²].
+
+        Closed forms are used where they exist, and simulation elsewhere. A moment that does not exist is inf.
+        """
+        rng, sums = np.random.default_rng([self.seed, 0]), np.zeros((3, self.horizon))
+        reference = None
+        for part in self._blocks():
+            law = self._law(part)
+            mean, square = (x[:, 0] for x in law.moments(self.horizon, self._paths_each, rng))
+            reference = mean[0] if reference is None else reference
+            with np.errstate(invalid="ignore"):
+                own = square - (mean - np.reshape(law.centre(), (-1, 1))) ** 2
+                about_reference = np.where(np.isinf(square), np.inf, own + (mean - reference) ** 2)
+            sums += [mean.sum(axis=0), about_reference.sum(axis=0), square.sum(axis=0)]
+        mean, about_reference, square = sums / len(self._draws)
+        with np.errstate(invalid="ignore"):
+            variance = np.where(np.isinf(square), np.inf, about_reference - (mean - reference) ** 2)
+        if np.isinf(variance).any():
+            warn(
+                f"Under {self.model.name} the variance does not exist from step {np.isinf(variance).argmax() + 1}"
+                " on, and is shown as inf. Quantiles do exist: use quantiles() or value_at_risk().",
+                AccuracyWarning,
+            )
+        columns = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance), "mean_square": square}
+        return pd.DataFrame(columns, self.steps)
+
+    @cached_property
+    def paths(self) -> np.ndarray:
+        """Simulated values, as an array (paths, steps). Each draw of the parameters has as many paths."""
+        rng = np.random.default_rng([self.seed, 1])
+        parts = [self._law(part).simulate(self.horizon, self._paths_each, rng) for part in self._blocks()]
+        paths = np.concatenate(parts).reshape(-1, self.horizon)
+        if not np.isfinite(paths).all():
+            raise InputError(
+                f"Some paths of {self.model.name} overflow within {self.horizon} steps. Use a shorter horizon."
+            )
+        paths.flags.writeable = False
+        return paths
+
+    def quantiles(
+        self, levels: tuple[float, ...] = (0.01, 0.05, 0.5, 0.95, 0.99), cumulative: bool = False
+    ) -> pd.DataFrame:
+        """Quantiles of each step's value, or of the sum up to it, from the paths. A column for each level."""
+        values = self.paths.cumsum(axis=1) if cumulative else self.paths
+        return pd.DataFrame(
+            np.quantile(values, np.atleast_1d(levels), axis=0).T, self.steps, np.atleast_1d(levels)
+        )
+
+    @property
+    def _sign(self) -> int:
+        return risk.loss_sign(self.model.kind_of(self._series))
+
+    def _losses(self, level: float) -> np.ndarray:
+        if level * len(self.paths) < _FEWEST_IN_TAIL:
+            raise InputError(
+                f"{len(self.paths)} paths are too few for the level {level:g}. Pass"
+                f" paths={int(np.ceil(10 * _FEWEST_IN_TAIL / level))} to forecast(), or use horizon=1, which is exact."
+            )
+        return self._sign * self.paths.cumsum(axis=1)[:, 1:]
+
+    def value_at_risk(self, level: float = 0.01) -> pd.Series:
+        """The cumulative loss, by step, that is exceeded with probability `level`, as a positive number.
+
+        Step 1 is exact for the mixture over draws. Later steps come from the summed paths. For a variance
+        series the loss is the sum of its values.
+        """
+        level = risk.check_level(level)
+        later = risk.path_var(self._losses(level), level) if self.horizon > 1 else []
+        return pd.Series(
+            [*risk.mixture_var(self._law(), level, self._sign), *later], self.steps, name="value_at_risk"
+        )
+
+    def expected_shortfall(self, level: float = 0.01) -> pd.Series:
+        """The mean cumulative loss, by step, in the worst `level` of outcomes. See `value_at_risk`."""
+        level, law = risk.check_level(level), self._law()
+        first = risk.mixture_shortfall(law, level, self._sign, risk.mixture_var(law, level, self._sign))
+        later = risk.path_shortfall(self._losses(level), level) if self.horizon > 1 else []
+        return pd.Series([*first, *later], self.steps, name="expected_shortfall")
+
+    def __repr__(self) -> str:
+        return f"Forecast by {self.model.name} from {self.origin}\n{self.table.to_string(max_rows=20)}"
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(max_rows=20)

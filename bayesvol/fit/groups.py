@@ -1,0 +1,76 @@
+"""A fit's arrays as xarray Datasets, in ArviZ's groups."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import InputError
+from bayesvol.models.base import Model
+from bayesvol.models.parameters import Layout
+
+
+def date_coordinate(index: pd.Index) -> np.ndarray:
+    """Labels that xarray, ArviZ and netCDF all take. Dates with a time zone become UTC."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.values
+    return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.array(index.map(str), dtype=str)
+
+
+def over_draws(variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]], **coords: Any) -> xr.Dataset:
+    """Make a Dataset from (further dimensions, array of shape (chain, draw, ...)) by name."""
+    chains, draws = next(iter(variables.values()))[1].shape[:2]
+    named = {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()}
+    return xr.Dataset(named, {"chain": np.arange(chains), "draw": np.arange(draws), **coords})
+
+
+def by_parameter(layout: Layout, values: np.ndarray, names: list[str] | None = None) -> xr.Dataset:
+    """Split (chain, draw, labels) by parameter. Several lags get the dimension `<name>_lag`, from 1."""
+    variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    coords = {}
+    for name in layout.names if names is None else names:
+        positions = list(layout.positions[name])
+        if len(positions) == 1:
+            variables[name] = (), values[..., positions[0]].copy()
+        else:
+            variables[name] = (f"{name}_lag",), values[..., positions]
+            coords[f"{name}_lag"] = np.arange(1, len(positions) + 1)
+    return over_draws(variables, **coords)
+
+
+def by_date(name: str, data: pd.Series | pd.DataFrame, values: np.ndarray | None = None) -> xr.Dataset:
+    """The data, or `values` (chain, draw, date[, series]) in their place, as the variable `name`."""
+    coords = {"date": date_coordinate(data.index)}
+    if isinstance(data, pd.DataFrame) and (values is None or values.ndim == 4):
+        coords["series"] = np.array(data.columns.map(str), dtype=str)
+    if values is None:
+        return xr.Dataset({name: (tuple(coords), data.to_numpy(copy=True))}, coords)
+    return over_draws({name: (tuple(coords), values)}, **coords)
+
+
+def basic(
+    model: Model, sample: Sample, draws: np.ndarray, statistics: Mapping[str, np.ndarray]
+) -> dict[str, xr.Dataset]:
+    """The groups that every fit has."""
+    made = {"posterior": by_parameter(model.layout, draws), "observed_data": by_date(model.kind, sample.data)}
+    if statistics:
+        made["sample_stats"] = over_draws({name: ((), x.copy()) for name, x in statistics.items()})
+    return made
+
+
+def log_prior(model: Model, sample: Sample, draws: np.ndarray) -> xr.Dataset:
+    """Each free parameter's log prior density, up to a constant."""
+    densities = np.zeros(draws.shape)
+    for position, x in model.space.log_priors(np.moveaxis(draws, -1, 0), model.scales(sample)).items():
+        densities[..., position] = x
+    free = [
+        name for name, positions in model.layout.positions.items() if set(positions) - set(model.space.fixed)
+    ]
+    if not free:
+        raise InputError("priors fix every parameter, so there is no prior density. Leave out log_prior.")
+    return by_parameter(model.layout, densities, free)

@@ -1,0 +1,79 @@
+"""Tables of parameters."""
+
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol import compat
+from bayesvol.errors import InputError
+from bayesvol.models.base import Model
+
+
+def interval_levels(prob: float) -> tuple[float, float]:
+    """The levels of the ends of a central interval."""
+    if isinstance(prob, bool) or not isinstance(prob, Real) or not 0 < prob < 1:
+        raise InputError(f"prob is the interval's probability, such as 0.95. It is not {prob!r}.")
+    return (1 - prob) / 2, (1 + prob) / 2
+
+
+def posterior_table(quantities: Mapping[str, np.ndarray], prob: float = 0.95) -> pd.DataFrame:
+    """Summarise arrays (chain, draw). Diagnostics are left empty where a quantity is fixed or infinite."""
+    (lower, upper), rows = interval_levels(prob), {}
+    for name, x in quantities.items():
+        finite = bool(np.isfinite(x).all())
+        varies = finite and np.ptp(x) > 0
+        ends = np.quantile(x, [0.5, lower, upper], method="linear" if finite else "nearest")
+        spread = x.std(ddof=1) if varies else 0.0 if finite else np.inf
+        health = compat.chain_diagnostics(x) if varies and x.shape[1] >= 8 else (np.nan,) * 3
+        rows[name] = [x.mean() if varies or not finite else x.flat[0], spread, *ends, *health]
+    columns = ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+
+def delta_errors(model: Model, values: np.ndarray, covariance: np.ndarray) -> dict[str, float]:
+    """The standard errors of the parameters and, by the delta method, of the derived quantities."""
+    errors = np.sqrt(np.diag(covariance))
+    steps = 1e-5 * np.where(errors > 0, errors, 0)
+    found = dict(zip(model.layout.labels, errors, strict=True))
+    points = np.column_stack([values, values[:, None] + np.diag(steps)])
+    with np.errstate(all="ignore"):
+        for name, x in model.derived(model.layout.split(points)).items():
+            x = np.broadcast_to(x, points.shape[1])
+            slopes = np.where(steps > 0, (x[1:] - x[0]) / steps, 0.0)
+            # Parameters without an error were held still to get the others'.
+            found[name] = np.sqrt(slopes @ np.nan_to_num(covariance) @ slopes) if steps.any() else np.nan
+    return found
+
+
+def point_table(
+    estimates: Mapping[str, float],
+    errors: Mapping[str, float],
+    on_bound: Mapping[str, list[str]],
+    prob: float = 0.95,
+) -> pd.DataFrame:
+    """Tabulate estimates, with normal intervals if there are errors."""
+    reach = special.ndtri(interval_levels(prob)[1])
+    table = pd.DataFrame({"estimate": pd.Series(estimates, dtype=float)})
+    if errors:
+        table["std_error"] = pd.Series(errors, dtype=float)
+        table["lower"] = table["estimate"] - reach * table["std_error"]
+        table["upper"] = table["estimate"] + reach * table["std_error"]
+        table["on_bound"] = table.index.isin([label for labels in on_bound.values() for label in labels])
+    return table
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn a summary into text, with as many digits as mean something."""
+    styles = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f"}
+
+    def text(column: str, x: float) -> str:
+        if isinstance(x, bool):
+            return "yes" if x else ""
+        return "" if np.isnan(x) else format(x, styles.get(column, ".4g"))
+
+    return pd.DataFrame(
+        {name: [text(name, x) for x in column.tolist()] for name, column in table.items()}, table.index
+    )

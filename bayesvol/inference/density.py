@@ -1,0 +1,171 @@
+"""A target's log-density in the coordinates of the optimiser or the sampler, as one native function."""
+
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from bayesvol.graph import ops
+from bayesvol.graph.elementary import literal
+from bayesvol.graph.expression import Expr, gradient, leaves
+from bayesvol.graph.native import Compiled, Function
+from bayesvol.graph.recursion import addresses
+from bayesvol.models.space import Room, Space
+from bayesvol.models.target import Target
+
+# The likelihood, or the posterior in the reported parameters, over the box; or the posterior over the real line.
+Kind = Literal["likelihood", "posterior", "sampler"]
+_NOT_FINITE = "4"  # the code on which nutpie rejects a point and goes on
+_HEADER = {
+    "kernel": "ptr",
+    "data": "ptr",
+    "weights": "ptr",
+    "numbers": "ptr",
+    "constants": "ptr",
+} | dict.fromkeys(("rows", "n_start", "n_constants"), "i64")
+
+
+@lru_cache(maxsize=256)
+def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled:
+    """The kernel and the data arrive through `user`, so this depends on the space alone."""
+    k, n = len(space.slots), len(space.layout.labels)
+    x, scales = leaves(k), dict(zip(scale_names, leaves(len(scale_names)), strict=True))
+    shift, matrix = leaves(k), [leaves(k) for _ in range(k)]
+    extra: list[Any] = []
+
+    def choose(rank: int, room: Room) -> Any:
+        if kind == "sampler":
+            value, log_slope = room.squash(
+                shift[rank] + sum(a * b for a, b in zip(matrix[rank], x, strict=True))
+            )
+            extra.append(log_slope)
+        else:
+            value = room.origin + room.width * x[rank]
+        if kind != "likelihood":
+            extra.append(room.log_prior(value))
+        if room.sides == 2:
+            extra.append(ops.where(room.width < 0, -np.inf, 0.0))
+        return value
+
+    values = space.walk(scales, choose)
+    extra += [ops.where(wall < 0, -np.inf, 0.0) for wall in space.walls(values, scales)]
+
+    code = Function("i32", dim="i64", x="ptr", grad="ptr", logp="ptr", user="ptr")
+    user = {
+        name: code.emit(f"load {kind}, ptr {code.offset('%user', i)}")
+        for i, (name, kind) in enumerate(_HEADER.items())
+    }
+    code.load_all("%x", x)
+    code.load_all(user["numbers"], [*scales.values(), *shift, *(entry for line in matrix for entry in line)])
+    _require_finite(code, sum(extra) + 0.0 + sum(value - value for value in values))
+
+    n_theta = code.emit(f"add i64 {user['n_constants']}, {n}")
+    size = code.emit(f"add i64 {code.emit(f'mul i64 {n_theta}, 2')}, {user['rows']}")
+    theta = code.emit(f"call ptr @malloc(i64 {code.emit(f'mul i64 {size}, 8')})")
+    with code.when(code.emit(f"icmp eq ptr {theta}, null")):
+        code.leave("-1")
+    slopes_at, terms = code.offset(theta, n_theta), code.offset(theta, n_theta, 2)
+    code.store_all(theta, values)
+    with code.loop(user["n_constants"]) as i:
+        code.store(code.offset(theta, n), i, code.load(user["constants"], i))
+    code.store_all(slopes_at, [0.0] * n)
+    arguments = (
+        f"ptr {theta}, ptr {user['data']}, i64 {user['rows']}, i64 {user['n_start']}, ptr {user['weights']}"
+    )
+    loglik = code.bind(code.emit(f"call double {user['kernel']}({arguments}, ptr {terms}, ptr {slopes_at})"))
+    slopes = [code.load(slopes_at, i) for i in range(n)]
+    code.do(f"call void @free(ptr {theta})")
+
+    grad = gradient([*zip(values, slopes, strict=True), (sum(extra), 1)], x)
+    _require_finite(code, loglik + sum(grad))
+    code.store("%logp", 0, loglik + sum(extra))
+    code.store_all("%grad", grad)
+    return code.compile()
+
+
+def _require_finite(code: Function, value: Expr | float) -> None:
+    with code.when(code.emit(f"fcmp uge double {code.value(abs(value))}, {literal(np.inf)}")):
+        code.leave(_NOT_FINITE)
+
+
+@cache
+def compile_copy() -> Compiled:
+    """The function through which nutpie records a draw: here, as it stands."""
+    code = Function("i32", dim="i64", size="i64", x="ptr", out="ptr", user="ptr")
+    with code.loop("%dim") as i:
+        code.store("%out", i, code.load("%x", i))
+    return code.compile()
+
+
+class Density:
+    """A target's compiled density, bound to its data. Coordinates are in the order of the space's slots.
+
+    For the sampler, x stands for the point `shift + matrix @ x` of the real line. Both can be written to.
+    """
+
+    def __init__(self, target: Target, kind: Kind) -> None:
+        self.target, self.kind, self.calls = target, kind, 0
+        self.size = k = len(target.space.slots)
+        self.compiled = _compile(target.space, tuple(target.scales), kind)
+        self._numbers = np.concatenate([list(target.scales.values()), np.zeros(k), np.eye(k).ravel()])
+        self.shift, self.matrix = self._numbers[-k * k - k : -k * k], self._numbers[-k * k :].reshape(k, k)
+        likelihood = target.likelihood
+        pointers = addresses(likelihood.data, likelihood.weights, self._numbers, likelihood.constants)
+        counts = len(likelihood.weights), likelihood.n_start, len(likelihood.constants)
+        self.user_data = np.array([likelihood.kernel.address, *pointers, *counts], np.uint64)
+        self._x, self._grad, self._value = np.empty(k), np.empty(k), np.empty(1)
+        self._arguments = k, *addresses(self._x, self._grad, self._value, self.user_data)
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log-density and its gradient; -inf and zeros where either is not finite."""
+        self._x[:] = x
+        self.calls += 1
+        if self.compiled.call(*self._arguments):
+            return -np.inf, np.zeros(self.size)
+        return float(self._value[0]), self._grad.copy()
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """The parameters at coordinates (..., slots), as (..., labels)."""
+        if self.kind == "sampler":
+            x = self.shift + x @ self.matrix.T
+
+        def choose(rank: int, room: Room) -> Any:
+            return (
+                room.squash(x[..., rank])[0]
+                if self.kind == "sampler"
+                else room.origin + room.width * x[..., rank]
+            )
+
+        with np.errstate(all="ignore"):
+            return np.stack(np.broadcast_arrays(*self.target.space.walk(self.target.scales, choose)), axis=-1)
+
+    def coordinates(self, guesses: list[Mapping[str, Any]], jitter: np.ndarray) -> np.ndarray:
+        """Place guesses inside the region, and move them by `jitter` (guesses, slots) along the real line."""
+        space = self.target.space
+        given = np.full((len(space.layout.labels), len(guesses)), np.nan)
+        for column, guess in enumerate(guesses):
+            for name, value in guess.items():
+                given[list(space.layout.positions[name]), column] = value
+        found = np.empty((len(guesses), self.size))
+
+        def choose(rank: int, room: Room) -> Any:
+            position = room.slot.position
+            value = np.where(
+                np.isnan(given[position]),
+                room.offset + room.factor * space.standard_guess[position],
+                given[position],
+            )
+            box = (value - room.origin) / room.width
+            if room.sides:
+                box = np.where(box > 1e-6, box, np.where(box >= 0, 1e-6, 0.05))
+            if room.sides == 2:
+                box = np.where(box < 0.9999, box, 0.95)
+            y = room.stretch(room.origin + room.width * box) + jitter[:, rank] * (1 if room.sides else 0.05)
+            value = room.squash(y)[0]
+            found[:, rank] = y if self.kind == "sampler" else (value - room.origin) / room.width
+            return value
+
+        with np.errstate(all="ignore"):
+            space.walk(self.target.scales, choose)
+        return found

@@ -1,0 +1,229 @@
+"""Posterior draws by NUTS."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesvol import compat
+from bayesvol.data.series import Sample
+from bayesvol.errors import ConvergenceWarning, InputError, require_count, unknown_name, warn
+from bayesvol.fit.fit import Fit
+from bayesvol.inference.density import Density, compile_copy
+from bayesvol.inference.point import require_free
+from bayesvol.inference.search import find_peak
+from bayesvol.models.base import Model
+from bayesvol.models.registry import require_model
+from bayesvol.models.target import Target
+from bayesvol.seeds import Seed, whole_seed
+
+SAMPLERS = ("nutpie", "pymc")
+_MAX_RHAT, _MIN_EFFECTIVE = 1.01, 400
+_WIDEST = 2.0  # the largest standard deviation to assume along the real line, where the mode is flat
+# ArviZ's names for the sampler's statistics, from nutpie's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "tree_depth": "depth",
+    "acceptance_rate": "mean_tree_accept",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The sampler's settings, as `sample` describes them."""
+
+    draws: int = 1000
+    tune: int = 400
+    chains: int = 4
+    seed: int = 0
+    sampler: str = "nutpie"
+    target_accept: float = 0.9
+
+    def __post_init__(self) -> None:
+        for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("seed", 0)):
+            object.__setattr__(self, name, require_count(name, getattr(self, name), minimum))
+        if self.sampler not in SAMPLERS:
+            raise unknown_name("sampler", self.sampler, SAMPLERS)
+        if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Draws (chain, draw, labels), the sampler's statistics (chain, draw), and what they say of convergence."""
+
+    draws: np.ndarray
+    statistics: dict[str, np.ndarray]
+    diagnostics: dict[str, Any]
+    problems: tuple[str, ...]
+
+
+def sample(
+    model: Model,
+    data: Any,
+    draws: int = 1000,
+    tune: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: Seed = None,
+    sampler: str = "nutpie",
+    progress: bool = True,
+    *,
+    history: Any = None,
+    target_accept: float | None = None,
+) -> Fit:
+    """Draw from a model's posterior by NUTS.
+
+    Parameters
+    ----------
+    model : Model
+    data : Series, array or list
+        In any units, oldest first.
+    draws, tune : int
+        The draws to keep and the warm-up draws, for each chain. Little warm-up is needed, since the sampler
+        begins with the curvature at the mode.
+    chains : int
+    cores : int, optional
+        How many chains run at once; by default, as many as there are processors. It does not change the result.
+    seed : int or Generator, optional
+        Kept in `fit.seed`, also when it is not given.
+    sampler : {"nutpie", "pymc"}
+        "pymc" runs PyMC's own NUTS on `model.build(data)`, and is slower.
+    progress : bool
+        Whether to show a progress bar in a terminal or a notebook.
+    history : Series, array or list, optional
+        Earlier values, which run through the recursion but add no likelihood terms.
+    target_accept : float, optional
+        Higher values take smaller steps, which cures divergences.
+
+    Returns
+    -------
+    Fit
+        With `converged=False`, and after a `ConvergenceWarning`, if any R-hat exceeds 1.01, any parameter has
+        under 400 effective draws, or any draw diverged.
+    """
+    given = {"tune": tune, "target_accept": target_accept}
+    chosen = require_model(model).sampler_defaults | {name: x for name, x in given.items() if x is not None}
+    settings = Settings(draws=draws, chains=chains, seed=whole_seed(seed), sampler=sampler, **chosen)
+    return posterior_fit(model, model.prepare(data, history), settings, cores, progress)
+
+
+def posterior_fit(model: Model, sample: Sample, settings: Settings, cores: int | None, progress: bool) -> Fit:
+    """`sample`, for data that have been checked."""
+
+    def build() -> Any:
+        from bayesvol.models.pymc_graph import build_model
+
+        return build_model(model, sample.fitted())
+
+    found = run_nuts(model.target(sample), settings, cores, progress, build)
+    if found.problems:
+        warn(f"{model.name} did not converge. {' '.join(found.problems)}", ConvergenceWarning)
+    model.check_fit(found.draws.reshape(-1, found.draws.shape[-1]), sample)
+    details = {"settings": asdict(settings), **found.diagnostics}
+    return Fit(
+        model, sample, found.draws, "nuts", found.problems, statistics=found.statistics, details=details
+    )
+
+
+def run_nuts(
+    target: Target,
+    settings: Settings,
+    cores: int | None,
+    progress: bool,
+    build: Callable[[], Any] | None = None,
+) -> Chains:
+    """Sample any target. `build` makes its PyMC model, if that is more than priors and a potential."""
+    require_free(target)
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = min(settings.chains, available if cores is None else require_count("cores", cores))
+    density = Density(target, "sampler")
+    peak = find_peak(density)
+    # Sample where the posterior is about standard normal, so that warm-up has little left to learn.
+    sizes, axes = np.linalg.eigh(peak.curvature)
+    density.shift[:] = peak.x
+    density.matrix[:] = (axes / np.sqrt(np.maximum(abs(sizes), _WIDEST**-2))) @ axes.T
+    if settings.sampler == "nutpie":
+        values, statistics, gradients = _by_nutpie(density, settings, cores, progress)
+    else:
+        from bayesvol.inference.pymc_nuts import by_pymc
+
+        values, statistics, gradients = by_pymc(
+            density, build, cores=cores, progress=progress, **asdict(settings)
+        )
+    diagnostics, problems = diagnose(target, values, statistics)
+    return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)
+
+
+def _by_nutpie(
+    density: Density, settings: Settings, cores: int, progress: bool
+) -> tuple[np.ndarray, dict, int]:
+    def initial_point(seed: Any) -> np.ndarray:
+        return np.random.default_rng(seed).uniform(-2, 2, density.size)
+
+    chains = compat.run_nutpie(
+        density.compiled.address,
+        compile_copy().address,
+        density.user_data,
+        density.size,
+        initial_point,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=cores,
+        seed=int(np.random.SeedSequence(settings.seed).generate_state(1, np.uint64)[0]),
+        target_accept=settings.target_accept,
+        progress_bar=bool(progress),
+    )
+    import pyarrow as pa
+
+    x = np.stack(
+        [pa.array(draws.column("x")).flatten().to_numpy().reshape(-1, density.size) for draws, _ in chains]
+    )
+    columns = {
+        ours: np.stack([table.column(theirs).to_numpy() for _, table in chains])
+        for ours, theirs in _STATISTICS.items()
+    }
+    kept = {
+        name: column[:, settings.tune :].astype(int if column.dtype.kind == "u" else column.dtype)
+        for name, column in columns.items()
+    }
+    return density.values(x[:, settings.tune :]), kept, int(columns["n_steps"].sum())
+
+
+def diagnose(
+    target: Target, draws: np.ndarray, statistics: dict[str, np.ndarray]
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Measure the chains, and say what is wrong with them and what to try."""
+    divergences = int(statistics["diverging"].sum())
+    problems = []
+    if divergences:
+        problems.append(
+            f"{divergences} draws diverged: try target_accept=0.99, tighter priors or a simpler model."
+        )
+    if draws.shape[1] < 8:
+        return {"divergences": divergences}, (
+            *problems,
+            "There are too few draws to judge: ask for more draws.",
+        )
+    labels = [target.space.layout.labels[i] for i in target.space.free]
+    with np.errstate(all="ignore"):
+        rhat, bulk, tail = np.array([compat.chain_diagnostics(draws[..., i]) for i in target.space.free]).T
+    if not rhat.max() <= _MAX_RHAT:
+        problems.append(
+            f"R-hat is {rhat.max():.3f} for {labels[rhat.argmax()]}, above {_MAX_RHAT}: the chains disagree. Try more"
+            " tune and draws, or a simpler model."
+        )
+    if not bulk.min() >= _MIN_EFFECTIVE:
+        problems.append(
+            f"{labels[bulk.argmin()]} has {bulk.min():.0f} effective draws, under {_MIN_EFFECTIVE}: ask for more draws."
+        )
+    measured = {"r_hat": rhat, "ess_bulk": bulk, "ess_tail": tail}
+    by_label = {name: dict(zip(labels, x.tolist(), strict=True)) for name, x in measured.items()}
+    return {"divergences": divergences, **by_label}, tuple(problems)

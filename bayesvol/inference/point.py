@@ -1,0 +1,151 @@
+"""Point fits: maximum likelihood, the posterior mode, and parameters that the user gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, require_count, warn
+from bayesvol.fit.fit import Fit
+from bayesvol.inference.density import Density
+from bayesvol.inference.search import box_limits, find_peak
+from bayesvol.models.base import Model
+from bayesvol.models.registry import require_model
+from bayesvol.models.target import Target
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """A target's maximum.
+
+    Attributes
+    ----------
+    values : ndarray
+        One for each label.
+    on_bound : dict
+        For each limit that it sits on, in words, the labels that the limit bears on.
+    problems : tuple of str
+        Why it cannot be trusted; empty if the search converged.
+    """
+
+    values: np.ndarray
+    on_bound: dict[str, list[str]]
+    problems: tuple[str, ...]
+
+
+def require_free(target: Target) -> None:
+    """Refuse a target that leaves nothing to estimate."""
+    if not target.space.free:
+        raise InputError(
+            "priors fix every parameter, so there is nothing to estimate. Use fix(model, data, params)."
+        )
+
+
+def maximise(target: Target, *, prior: bool = False, starts: int | None = None) -> Maximum:
+    """Maximise the likelihood, or with `prior` the posterior density of the reported parameters."""
+    require_free(target)
+    density = Density(target, "posterior" if prior else "likelihood")
+    peak = find_peak(density, None if starts is None else require_count("starts", starts))
+    values, on_bound = settle(density, peak.x, peak.value)
+    problem = (
+        "The search stopped short of a maximum, or the likelihood has none. Try more starts=, a simpler model or"
+        " dist='t', and check the data for outliers and runs of zeros."
+    )
+    return Maximum(values, on_bound, () if peak.converged else (problem,))
+
+
+def settle(density: Density, x: np.ndarray, height: float) -> tuple[np.ndarray, dict[str, list[str]]]:
+    """Move coordinates from the search's margin onto bounds that are admissible, and name the bounds."""
+    space, scales, labels = density.target.space, density.target.scales, density.target.space.layout.labels
+    lower, upper = box_limits(density, x)
+    side = np.where(x <= 2 * lower, -1, np.where(x >= upper - 1e-9 * np.minimum(upper, 1e9), 1, 0))
+    values = density.values(x)
+    if not side.any():
+        return values, {}
+    rules = [*space.constraints, *space.prior_limits]
+    inside = np.array(space.slacks(rules, density.values(x - 1e-3 * side), scales))
+    strict, on_bound = np.array([rule.strict for rule in rules], bool), {}
+    slacks = np.array(space.slacks(rules, values, scales))
+    for rank in np.flatnonzero(side):
+        position = space.slots[rank].position
+        if side[rank] > 0 and space.slots[rank].upper is None:
+            on_bound[f"{labels[position]} <= {values[position]:g} (the end of the search)"] = [
+                labels[position]
+            ]
+            continue
+        moved = x.copy()
+        moved[rank] = side[rank] > 0
+        exact = density.values(moved)
+        if (np.array(space.slacks(rules, exact, scales)) > slacks / 2)[strict].all() and density(moved)[
+            0
+        ] > height - 1e-6:
+            x, values = moved, exact
+    for rule, slack, away in zip(rules, slacks, inside, strict=True):
+        if slack <= 1e-2 * away and (involved := space.involved(rule)):
+            on_bound[rule.text] = [labels[i] for i in involved]
+    return values, on_bound
+
+
+def point_fit(model: Model, sample: Sample, method: str, found: Maximum, **more: Any) -> Fit:
+    """Make the `Fit` of a point estimate, and give its warnings. `more` sets other fields of the fit."""
+    if found.on_bound:
+        warn(
+            f"The {model.name} estimate lies on the bound of {' and '.join(found.on_bound)}. Standard errors do not"
+            " have their usual meaning there; the posterior from sample() does.",
+            BoundaryWarning,
+        )
+    for problem in found.problems:
+        warn(f"{model.name} did not converge. {problem}", ConvergenceWarning)
+    model.check_fit(found.values[None], sample)
+    return Fit(model, sample, found.values[None, None], method, found.problems, found.on_bound, **more)
+
+
+def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
+    """Fit a model by maximum likelihood.
+
+    Priors matter only as limits: a number fixes its parameter, and the estimate stays in each prior's support.
+
+    Parameters
+    ----------
+    model : Model
+    data : Series, array or list
+        In any units, oldest first.
+    history : Series, array or list, optional
+        Earlier values, which run through the recursion but add no likelihood terms.
+    starts : int, optional
+        How many starting points to climb from. By default several for under 2000 dates or over 8 parameters,
+        and else one.
+
+    Returns
+    -------
+    Fit
+        With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`.
+    """
+    sample = require_model(model).prepare(data, history)
+    return point_fit(model, sample, "mle", maximise(model.target(sample), starts=starts))
+
+
+def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
+    """Find the posterior mode, as a density in the reported parameters. The arguments are those of `mle`."""
+    sample = require_model(model).prepare(data, history)
+    return point_fit(model, sample, "map", maximise(model.target(sample), prior=True, starts=starts))
+
+
+def fix(model: Model, data: Any, params: Mapping[str, Any], history: Any = None) -> Fit:
+    """Make a `Fit` from given parameters, without estimating anything.
+
+    Parameters
+    ----------
+    model, data, history
+        As for `mle`; any length of data will do.
+    params : dict
+        A number for each parameter, or a list for several lags, in the units of the data.
+    """
+    sample = require_model(model).prepare(data, history, estimate=False)
+    values = model.check_params(params, sample)
+    fit = Fit(model, sample, values[None, None], "fixed")
+    model.check_fit(values[None], sample)
+    fit.require_finite()
+    return fit

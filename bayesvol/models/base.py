@@ -1,0 +1,390 @@
+"""The contract that every model fulfils, and what follows from it alone."""
+
+from __future__ import annotations
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
+from numbers import Real
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.series import Data, Sample
+from bayesvol.errors import InputError, require_count
+from bayesvol.graph.likelihood import Likelihood
+from bayesvol.models.conditional import Conditional
+from bayesvol.models.parameters import Constraint, Layout, Parameter, Params, Scales
+from bayesvol.models.priors import Priors
+from bayesvol.models.space import Space
+from bayesvol.models.target import Target
+from bayesvol.seeds import Seed, generator
+
+MINIMUM_LENGTH = 20
+_BURN_IN = 2000
+DEFINED: dict[str, type[Model]] = {}
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+class _Frozen(ABC):  # noqa: B024
+    """Makes each subclass a frozen dataclass, so that a model only lists its options."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, repr=False)(cls)
+
+
+class Model(_Frozen):
+    """A volatility model: immutable, and holding no data.
+
+    Parameters
+    ----------
+    priors : dict, optional
+        By parameter name: a `Prior` in the units of the data, a number that fixes the parameter, or a list of
+        those with one for each lag. The others get weak priors that scale with the data.
+    start : float, optional
+        The level s before the first date: a variance, in the squared units of returns or in the units of a
+        variance series. By default it is estimated from `history`, or else from the fitted dates.
+    stationary : bool
+        Whether to keep persistence below 1.
+    """
+
+    priors: Mapping[str, Any] | None = field(default=None, kw_only=True)
+    start: float | None = field(default=None, kw_only=True)
+    stationary: bool = field(default=True, kw_only=True)
+
+    #: What the data are: "returns", "variance" or "counts". For several series, what the first one is.
+    kind: ClassVar[str]
+    #: The keys of `scales`.
+    scale_names: ClassVar[tuple[str, ...]] = ("size",)
+    #: Values of `tune` and `target_accept` that suit the model better than the usual ones.
+    sampler_defaults: ClassVar[dict[str, Any]] = {}
+    #: How many paths a forecast simulates by default.
+    forecast_paths: ClassVar[int] = 100_000
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__module__.startswith("bayesvol.") or not _is_built_in(DEFINED.get(cls.__name__.lower())):
+            DEFINED[cls.__name__.lower()] = cls
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "priors", Priors(self.priors))
+        if self.start is not None:
+            if (
+                isinstance(self.start, bool)
+                or not isinstance(self.start, Real)
+                or not 0 <= self.start < math.inf
+            ):
+                raise InputError(f"start must be a variance of at least 0, or None, not {self.start!r}.")
+            object.__setattr__(self, "start", float(self.start))
+        for option in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, option.name)
+            if isinstance(value, np.generic | list):
+                value = tuple(value) if isinstance(value, list) else value.item()
+                object.__setattr__(self, option.name, value)
+            if isinstance(option.default, bool) and not isinstance(value, bool):
+                raise InputError(f"{option.name} must be True or False, not {value!r}.")
+        self.check_options()
+        if self.priors:
+            _space(self)
+
+    # What a model states.
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """The parameters, in the order in which the likelihood takes them."""
+
+    @abstractmethod
+    def equation(self) -> str:
+        """The model in a few lines of plain text."""
+
+    @abstractmethod
+    def persistence(self, p: Params) -> Any:
+        """A number that is below 1 where the model is weakly stationary, written with `ops`."""
+
+    @abstractmethod
+    def scales(self, sample: Sample) -> dict[str, float]:
+        """Numbers that default priors and constraints scale with, from `sample.fitted_values` or earlier."""
+
+    @abstractmethod
+    def likelihood(self, sample: Sample) -> Likelihood:
+        """The log-density of each row of the sample."""
+
+    @abstractmethod
+    def condition(self, draws: np.ndarray, sample: Sample, rows: np.ndarray, series: int = 0) -> Conditional:
+        """The laws of one series at ascending `rows`, up to `sample.n_rows`, for draws (n, labels)."""
+
+    @abstractmethod
+    def stationary_moments(self, p: Params) -> dict[str, Any]:
+        """Unconditional moments over draws: `mean`, `variance` and any others, inf where they do not exist."""
+
+    @abstractmethod
+    def long_run_start(self, p: Params) -> Any:
+        """The value of `start` that is typical of the stationary process; inf if there is none."""
+
+    # What a model may add.
+
+    def check_options(self) -> None:
+        """Refuse options that make no model."""
+
+    def check_data(self, sample: Sample, first_row: int = 0) -> None:
+        """Refuse values from `first_row` on that the model cannot have made, and warn of doubtful ones."""
+
+    def check_fit(self, draws: np.ndarray, sample: Sample) -> None:
+        """Warn of what only the estimates (n, labels) show, such as a missed tolerance. Every estimator calls it."""
+
+    def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
+        """Conditions that join several parameters, apart from stationarity. Scales are 0 without data."""
+        return []
+
+    def stationarity(self, p: Params) -> list[Constraint]:
+        """The conditions that `stationary=True` adds."""
+        cure = "Pass stationary=False to lift that limit."
+        return [Constraint("persistence < 1", 1 - self.persistence(p), strict=True, cure=cure)]
+
+    def guesses(self, sample: Sample) -> Sequence[Mapping[str, Any]]:
+        """More points for the search to begin from, as `Target` describes them."""
+        return []
+
+    def derived(self, p: Params) -> dict[str, Any]:
+        """Quantities for the summary, cheap to compute over thousands of draws."""
+        persistence = np.asarray(self.persistence(p), float)
+        with np.errstate(divide="ignore"):
+            half_life = np.where(abs(persistence) < 1, np.log(0.5) / np.log(abs(persistence)), np.inf)
+        return {"persistence": persistence, "half_life": half_life}
+
+    def generate(self, draws: np.ndarray, sample: Sample, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Simulate (draws, series, n) values in the place of the sample's data, which may be empty."""
+        return self.condition(draws, sample, np.array([sample.n_history])).simulate(n, 1, rng)[:, 0]
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of the data's columns, for a model of several series."""
+        return ()
+
+    def kind_of(self, series: int) -> str:
+        """The `kind` of one of several series."""
+        return self.kind
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every fit must tell its user, such as that the likelihood is approximate."""
+        return ()
+
+    @property
+    def footprint(self) -> int:
+        """About how many numbers `condition` holds for each draw and row. It sets the size of blocks."""
+        return 1
+
+    # What follows.
+
+    @property
+    def space(self) -> Space:
+        """The parameters with their priors and region."""
+        return _space(self)
+
+    @property
+    def layout(self) -> Layout:
+        """The order of the parameters."""
+        return _layout(self)
+
+    @property
+    def structure(self) -> Self:
+        """The model without what the compiled likelihood does not depend on: a key for caches."""
+        return replace(self, priors=None, stationary=True, start=None if self.start is None else 1.0)
+
+    def prepare(self, data: Any, history: Any = None, *, estimate: bool = True) -> Sample:
+        """Check data for this model. Without `estimate`, any length will do."""
+        sample = Sample.of(data, history, self.series)
+        needed = max(MINIMUM_LENGTH, 2 * len(self.space.free)) if estimate else 1
+        if sample.n_fitted < needed:
+            raise InputError(
+                f"data is too short: {sample.n_fitted} values, where {self.name} needs at least {needed}."
+                " Pass a longer series; a few hundred values give useful estimates."
+            )
+        for values in sample.fitted_values if estimate else ():
+            if np.ptp(values) <= 1e-12 * abs(values[0]):
+                raise InputError(
+                    f"data is constant at {values[0]:g}, so it has no volatility. Check the column."
+                )
+        self.check_data(sample)
+        return sample
+
+    def target(self, sample: Sample) -> Target:
+        """The posterior density given the sample's fitted dates."""
+        fitted = sample.fitted()
+        return Target(self.space, self.likelihood(fitted), self.scales(fitted), self.guesses(fitted))
+
+    def check_params(self, params: Mapping[str, Any], sample: Sample | None = None) -> np.ndarray:
+        """Flatten a user's parameters, and refuse them unless they lie in the region."""
+        return self.space.check(
+            params, dict.fromkeys(self.scale_names, 0.0) if sample is None else self.scales(sample)
+        )
+
+    def build(self, data: Any, history: Any = None) -> Any:
+        """Make the `pm.Model` of this model and some data.
+
+        Parameters
+        ----------
+        data : Series, array or list
+        history : Series, array or list, optional
+            Earlier values, which run through the recursion but add no likelihood terms.
+
+        Returns
+        -------
+        pymc.Model
+            With a variable for each parameter, and an observed one named after the model's `kind`.
+        """
+        from bayesvol.models.pymc_graph import build_model
+
+        return build_model(self, self.prepare(data, history))
+
+    def observe(self, name: str, data: Any, history: Any = None, **params: Any) -> Any:
+        """Add this model's likelihood to the `pm.Model` in whose context it is called.
+
+        Parameters
+        ----------
+        name : str
+            Of the observed variable.
+        data, history
+            As for `build`.
+        **params
+            A tensor or a number for each parameter, in the units of the data; a vector for several lags.
+            Outside the model's region the density is zero.
+
+        Returns
+        -------
+        The observed variable, which has a log-density for each date and can be drawn from.
+        """
+        from bayesvol.models.pymc_graph import observe
+
+        return observe(self, name, self.prepare(data, history, estimate=False), params)
+
+    def simulate(self, params: Mapping[str, Any], n: int, seed: Seed = None) -> Data:
+        """Simulate a series.
+
+        It begins at `start` if the model has one, and otherwise in the stationary law, after a burn-in.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, or a list for several lags. They set the units of the result.
+        n : int
+            The number of dates.
+        seed : int or Generator, optional
+
+        Returns
+        -------
+        Series, or DataFrame for a model of several series
+        """
+        flat, n = self.check_params(params), require_count("n", n)
+        model, burn_in = self, 0
+        if self.start is None:
+            level = np.asarray(self.long_run_start(self.layout.split(flat[:, None]))).item()
+            if not math.isfinite(level):
+                raise InputError(
+                    "These parameters have no long-run level to begin from. Give the model start=."
+                )
+            model, burn_in = replace(self, start=level), _BURN_IN
+        empty = pd.DataFrame(columns=self.series, dtype=float) if self.series else pd.Series(dtype=float)
+        values = model.generate(flat[None], Sample(empty, None, 0), burn_in + n, generator(seed))[
+            0, :, burn_in:
+        ]
+        if not np.isfinite(values).all():
+            raise InputError(
+                "These parameters are explosive, and the series overflowed. Simulate fewer dates."
+            )
+        return (
+            pd.DataFrame(values.T, columns=self.series)
+            if self.series
+            else pd.Series(values[0], name=self.kind)
+        )
+
+    def moments(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Give the long-run properties that some parameters imply.
+
+        Returns
+        -------
+        dict
+            `persistence`, `half_life` (in dates), `mean` and `variance` (in the units of the data), and what
+            else the model has. A moment that does not exist is inf.
+        """
+        p = self.layout.split(self.check_params(params)[:, None])
+        return {
+            name: np.squeeze(x).tolist() for name, x in (self.derived(p) | self.stationary_moments(p)).items()
+        }
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Every argument of the constructor, the model's own first."""
+        listed = sorted(fields(self), key=lambda option: option.kw_only)  # type: ignore[arg-type]
+        return {option.name: getattr(self, option.name) for option in listed}
+
+    @property
+    def name(self) -> str:
+        """A short label: the class and the options that are not its defaults, priors apart."""
+        changed = self._changed("priors")
+        return f"{type(self).__name__}({changed})" if changed else type(self).__name__
+
+    def _changed(self, *hidden: str) -> str:
+        defaults = {option.name: option.default for option in fields(self)} | {"priors": {}}  # type: ignore[arg-type]
+        return ", ".join(
+            f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k] and k not in hidden
+        )
+
+    def describe_priors(self, scales: Scales | None = None) -> dict[str, str]:
+        """Say each parameter's prior in words, with the data's scale as a number if `scales` are given."""
+        described = {}
+        for label, x, setting in zip(self.layout.labels, self.space.owners, self.space.settings, strict=True):
+            if setting is not None:
+                described[label] = f"fixed at {setting:g}" if isinstance(setting, float) else str(setting)
+            elif x.unit is not None:
+                described[label] = f"{x.prior}, for data scaled to size 1"
+            elif x.power and scales is not None:
+                described[label] = f"{scales['size'] ** x.power:.4g} × {x.prior}"
+            else:
+                unit = "" if not x.power else "size × " if x.power == 1 else f"size^{x.power:g} × "
+                described[label] = f"{unit}{x.prior}"
+        return described
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._changed()})"
+
+    def __str__(self) -> str:
+        priors = self.describe_priors()
+        size = "standard deviation" if self.kind == "returns" else "mean"
+        lines = [
+            self.name,
+            *(f"  {line}" for line in self.equation().splitlines()),
+            f"Priors (size is the {size} of the data)",
+            *(f"  {label:<{max(map(len, priors))}}  {text}" for label, text in priors.items()),
+            "Region",
+            "  " + ", ".join(x.text for x in self.space.constraints),
+        ]
+        return "\n".join([*lines, *self.notes])
+
+    def _repr_html_(self) -> str:
+        return f"<pre style='white-space: pre-wrap'>{html.escape(str(self))}</pre>"
+
+
+def _is_built_in(cls: type | None) -> bool:
+    return cls is not None and cls.__module__.startswith("bayesvol.")
+
+
+@lru_cache(maxsize=512)
+def _layout(model: Model) -> Layout:
+    return Layout(model.parameters())
+
+
+@lru_cache(maxsize=512)
+def _space(model: Model) -> Space:
+    if model.start is not None and model.start != 1:
+        return _space(replace(model, start=1.0))
+
+    def constraints(p: Params, scales: Scales) -> list[Constraint]:
+        return [*model.constraints(p, scales), *(model.stationarity(p) if model.stationary else [])]
+
+    return Space(model.parameters(), constraints, model.priors, model.scale_names)

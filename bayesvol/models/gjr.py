@@ -1,0 +1,48 @@
+"""GJR-GARCH (Glosten, Jagannathan and Runkle 1993)."""
+
+import math
+from typing import Any
+
+from bayesvol.graph import ops
+from bayesvol.graph.recursion import Scalars
+from bayesvol.models import lags
+from bayesvol.models.garch import GARCH
+from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
+from bayesvol.models.priors import Prior
+
+
+class GJR(GARCH):
+    """GARCH(p,q) in which a negative shock has the weight alpha + gamma.
+
+    gamma may be negative, as long as alpha + gamma is not. The options are those of `GARCH`.
+    """
+
+    def variance_parameters(self) -> list[Parameter]:
+        omega, alpha, beta = lags.garch_parameters(self.p, self.q)
+        gamma = Parameter("gamma", Prior("Normal", mu=0, sigma=1), 0.0, lower=-math.inf, lags=self.p)
+        return [omega, alpha, gamma, beta]
+
+    def shock_terms(self) -> list[str]:
+        return [*super().shock_terms(), *lags.lag_terms("gamma", self.p, "min(e[t-{}], 0)²")]
+
+    def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
+        suffixes = [""] if self.p == 1 else [f"[{lag + 1}]" for lag in range(self.p)]
+        return [
+            Constraint(f"alpha{suffix} + gamma{suffix} >= 0", alpha + gamma)
+            for suffix, alpha, gamma in zip(suffixes, p["alpha"], p["gamma"], strict=True)
+        ]
+
+    def _weights(self, p: Params, share: Any) -> list[Any]:
+        return [alpha + gamma * share for alpha, gamma in zip(p["alpha"], p["gamma"], strict=True)]
+
+    def mean_impacts(self, p: Params) -> Scalars:
+        return self._weights(p, self.shock.negative_share(p))
+
+    def initial_state(self, p: Params, start: Scalars) -> Scalars:
+        return lags.begin(
+            p["omega"], [weight * start[0] for weight in self._weights(p, 0.5)], p["beta"], start[0]
+        )
+
+    def step(self, p: Params, state: Scalars, e: Any) -> Scalars:
+        weights = self._weights(p, ops.where(e < 0, 1.0, 0.0))
+        return lags.advance(state, p["omega"], [weight * (e * e) for weight in weights], p["beta"])

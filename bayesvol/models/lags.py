@@ -1,0 +1,65 @@
+"""What recursions of the GARCH(p,q) kind share.
+
+Their state has max(p, q) entries. The first is h, and entry k is what the past adds to h k dates from now.
+"""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+from bayesvol.errors import require_count
+from bayesvol.graph.recursion import Scalars
+from bayesvol.models.parameters import Parameter
+from bayesvol.models.priors import Prior
+
+WEAK = Prior("HalfNormal", sigma=1)
+
+
+def check_orders(p: int, q: int) -> None:
+    """Refuse lag orders that make no model."""
+    require_count("p, the number of shock lags,", p)
+    require_count("q, the number of variance lags,", q, minimum=0)
+
+
+def garch_parameters(p: int, q: int) -> tuple[Parameter, Parameter, Parameter]:
+    """omega, alpha and beta. omega may be 0 only where beta can keep the variance positive."""
+    return (
+        Parameter("omega", WEAK, 0.03 if q else 0.5, closed="lower" if q else "neither", power=2, stage=1),
+        Parameter("alpha", WEAK, 0.08 if q else 0.5, lags=p),
+        Parameter("beta", WEAK, 0.88, lags=q),
+    )
+
+
+def begin(omega: Any, impacts: Scalars, betas: Scalars, level: Any) -> list[Any]:
+    """The first state, after a past in which each lag's impact and h stayed the same."""
+    parts = [impact + beta * level for impact, beta in zip_longest(impacts, betas, fillvalue=0.0)]
+    return [sum(parts[lag:]) + (0.0 if lag else omega) for lag in range(len(parts))]
+
+
+def advance(state: Scalars, omega: Any, impacts: Scalars, betas: Scalars) -> list[Any]:
+    """The next state, given what today's shock adds at each lag."""
+    parts = zip_longest(impacts, [omega], state[1:], betas, fillvalue=0.0)
+    # h comes last, so that the loop waits on one multiply-add for each date.
+    return [impact + intercept + later + beta * state[0] for impact, intercept, later, beta in parts]
+
+
+def lag_terms(name: str, count: int, term: str) -> Sequence[str]:
+    """Write a sum over lags for an equation. `term` has {} in the place of the lag."""
+    if count > 2:
+        return [f"sum({name}[i] {term.format('i')}, i = 1..{count})"]
+    return [f"{name}{f'[{lag}]' if count > 1 else ''} {term.format(lag)}" for lag in range(1, count + 1)]
+
+
+def guesses(model: Any, sample: Any) -> list[Any]:
+    """Points from short to long memory, each with the long-run variance of the data."""
+    values = sample.fitted_values
+    location = {} if model.mean == "zero" else {"mu": float(values.mean())}
+    level, p, q = float(values.var() if location else (values**2).mean()), model.p, model.q
+    return [
+        location
+        | {"omega": level * (1 - alpha - beta), "alpha": [alpha / p] * p}
+        | ({"beta": [beta / q] * q} if q else {})
+        for alpha, beta in (
+            [(0.08, 0.9), (0.03, 0.965), (0.2, 0.6), (0.1, 0.1)] if q else [(0.2, 0), (0.7, 0)]
+        )
+    ]

@@ -1,0 +1,275 @@
+"""Parameters with their priors and region, and coordinates in which the region is a box."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesvol.errors import InputError
+from bayesvol.graph import ops
+from bayesvol.graph.expression import Expr, ancestors, constant, evaluate, leaves, substitute
+from bayesvol.models.parameters import Constraint, Layout, Parameter, Params, Scales
+from bayesvol.models.priors import Prior, Priors
+from bayesvol.models.region import eliminate
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """One free number. The expressions are in the scales and in the slots placed before it.
+
+    `stated` tells a prior that the user gave, which is on the value, from a default on the standard value.
+    """
+
+    position: int
+    parameter: Parameter
+    prior: Prior
+    stated: bool
+    lower: Expr | None
+    upper: Expr | None
+    factor: Expr
+    offset: Expr
+
+
+@dataclass(frozen=True)
+class Room:
+    """A slot's interval and unit, once the earlier slots have values. A missing bound is None."""
+
+    slot: Slot
+    lower: Any
+    upper: Any
+    factor: Any
+    offset: Any
+
+    @property
+    def sides(self) -> int:
+        """How many bounds there are. The box coordinate lies in [0, 1] for 2 and in [0, inf) for 1."""
+        return (self.lower is not None) + (self.upper is not None)
+
+    @property
+    def origin(self) -> Any:
+        """The value at box coordinate 0."""
+        return self.lower if self.lower is not None else self.upper if self.upper is not None else self.offset
+
+    @property
+    def width(self) -> Any:
+        """The change in the value for a unit of the box coordinate."""
+        if self.sides == 2:
+            return self.upper - self.lower
+        return self.factor if self.upper is None else -self.factor
+
+    def log_prior(self, value: Any) -> Any:
+        """The log-density of the slot's own prior."""
+        if self.slot.stated:
+            return self.slot.prior.log_density(value)
+        return self.slot.prior.log_density((value - self.offset) / self.factor) - ops.log(self.factor)
+
+    def squash(self, y: Any) -> tuple[Any, Any]:
+        """Map the real line onto the interval. Return the value and the log of the slope."""
+        log_width = ops.log(abs(self.width))
+        if self.sides < 2:
+            return self.origin + self.width * (ops.exp(y) if self.sides else y), log_width + self.sides * y
+        log_slope = -y - 2 * ops.log1p(ops.exp(-y))
+        return self.origin + self.width * ops.sigmoid(y), log_width + log_slope
+
+    def stretch(self, value: Any) -> Any:
+        """Undo `squash`."""
+        box = (value - self.origin) / self.width
+        return box if self.sides == 0 else ops.log(box) if self.sides == 1 else ops.log(box / (1 - box))
+
+
+class Space:
+    """What can be said of the parameters before any data, with the data's scales left as unknowns.
+
+    Parameters
+    ----------
+    parameters : sequence of Parameter
+    constraints : callable
+        `constraints(params, scales)` returns a list of `Constraint`.
+    priors : mapping
+        What the user stated, by name.
+    scale_names : sequence of str
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        constraints: Callable[[Params, Scales], Sequence[Constraint]] = lambda p, scales: [],
+        priors: Mapping[str, Any] | None = None,
+        scale_names: Sequence[str] = ("size",),
+    ) -> None:
+        self.layout = layout = Layout(parameters)
+        self.priors = Priors(priors)
+        layout.require_names(self.priors, "prior name")
+        self._values = leaves(len(layout.labels))
+        self._scales = dict(zip(scale_names, leaves(len(scale_names)), strict=True))
+        self.owners = [x for x in layout.parameters for _ in range(x.size)]
+        self.settings = [setting for x in layout.parameters for setting in self._settings(x)]
+        self.fixed = {i: x for i, x in enumerate(self.settings) if isinstance(x, float)}
+        self.free = [i for i in range(len(self._values)) if i not in self.fixed]
+        self.standard_guess = np.concatenate(
+            [
+                np.full(x.size, x.guess / x.size) if isinstance(x.guess, int | float) else x.guess
+                for x in layout.parameters
+            ]
+        )
+        p = layout.split(self._values)
+        self._units = [tuple(map(constant, x.factor_and_offset(p, self._scales))) for x in self.owners]
+        self.constraints = [*self._limits(), *constraints(p, self._scales)]
+        self.prior_limits = self._prior_limits()
+        self.slots, self._walls = self._place()
+
+    def _settings(self, parameter: Parameter) -> Sequence[Any]:
+        setting = self.priors.get(parameter.name)
+        if not isinstance(setting, tuple):
+            return [setting] * parameter.size
+        if len(setting) != parameter.size:
+            raise InputError(
+                f"{parameter.name} has {parameter.size} lag(s), but its priors list {len(setting)}."
+            )
+        return setting
+
+    def _limits(self) -> list[Constraint]:
+        found = []
+        for label, x, value in zip(self.layout.labels, self.owners, self._values, strict=True):
+            for side, limit, sign, slack in (
+                ("lower", x.lower, ">", value - x.lower),
+                ("upper", x.upper, "<", x.upper - value),
+            ):
+                strict = x.closed not in (side, "both")
+                if math.isfinite(limit):
+                    found.append(
+                        Constraint(f"{label} {sign}{'' if strict else '='} {limit:g}", slack, strict)
+                    )
+        return found
+
+    def _prior_limits(self) -> list[Constraint]:
+        found = []
+        for i in self.free:
+            label, x, value = self.layout.labels[i], self.owners[i], self._values[i]
+            lower, upper = (self.settings[i] or x.prior).support
+            if self.settings[i] is None:
+                value = (value - self._units[i][1]) / self._units[i][0]
+            if lower > x.lower:
+                found.append(Constraint(f"{label} >= {lower:g} (its prior)", value - lower))
+            if upper < x.upper:
+                found.append(Constraint(f"{label} <= {upper:g} (its prior)", upper - value))
+        return found
+
+    def _place(self) -> tuple[list[Slot], list[Expr]]:
+        fixed = {self._values[i]: constant(value) for i, value in self.fixed.items()}
+        slacks = [substitute(constant(x.slack), fixed) for x in [*self.constraints, *self.prior_limits]]
+        for x, slack in zip(self.constraints, slacks, strict=False):
+            if slack.number is not None and not _holds(x, slack.number):
+                raise InputError(
+                    f"priors={self.priors} fixes values that break {x.text}. {x.cure or 'Change them.'}"
+                )
+        order = sorted(self.free, key=lambda i: self.owners[i].stage)
+        typical = dict(zip(self._values, self.standard_guess, strict=True)) | dict.fromkeys(
+            self._scales.values(), 1.0
+        )
+        intervals, walls = eliminate(slacks, [self._values[i] for i in order], typical)
+        slots = []
+        for i, interval in zip(order, intervals, strict=True):
+            x, stated, (lower, upper) = self.owners[i], self.settings[i], (interval.lower, interval.upper)
+            unit = [substitute(part, fixed) for part in self._units[i]]
+            slots.append(Slot(i, x, stated or x.prior, stated is not None, lower, upper, *unit))
+            if (
+                lower is not None
+                and upper is not None
+                and (width := (upper - lower).number) is not None
+                and width <= 0
+            ):
+                walls.append(constant(-1))
+        if any(wall.number is not None for wall in walls):
+            raise self.empty()
+        return slots, walls
+
+    def empty(self) -> InputError:
+        """Make the error for priors that leave no room."""
+        rules = ", ".join(x.text for x in self.constraints)
+        cures = "".join(f" {x.cure}" for x in self.constraints if x.cure)
+        return InputError(
+            f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}"
+        )
+
+    def _known(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[Expr, Any]:
+        known = {leaf: _number(scales[name]) for name, leaf in self._scales.items()}
+        return known | {
+            leaf: value for leaf, value in zip(self._values, values, strict=True) if value is not None
+        }
+
+    def room(self, slot: Slot, values: Sequence[Any] | np.ndarray, scales: Scales) -> Room:
+        """Work out a slot's interval from the values before it. Later values may be None."""
+        parts = [slot.lower, slot.upper, slot.factor, slot.offset]
+        found = iter(evaluate([x for x in parts if x is not None], self._known(values, scales), ops.apply))
+        return Room(slot, *(None if x is None else next(found) for x in parts))
+
+    def walk(self, scales: Scales, choose: Callable[[int, Room], Any]) -> list[Any]:
+        """Place the slots in turn with `choose(rank, room)`, and return a value for every label."""
+        values: list[Any] = [
+            _number(self.fixed[i]) if i in self.fixed else None for i in range(len(self._values))
+        ]
+        for rank, slot in enumerate(self.slots):
+            values[slot.position] = choose(rank, self.room(slot, values, scales))
+        return values
+
+    def walls(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> list[Any]:
+        """Slacks that must not be negative, and that the intervals do not keep so."""
+        return evaluate(self._walls, self._known(values, scales), ops.apply)
+
+    def slacks(
+        self, constraints: Sequence[Constraint], values: Sequence[Any] | np.ndarray, scales: Scales
+    ) -> list[Any]:
+        """Evaluate some of this space's constraints."""
+        return evaluate([constant(x.slack) for x in constraints], self._known(values, scales), ops.apply)
+
+    def units(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> list[tuple[Any, Any]]:
+        """The factor and offset of every label."""
+        found = evaluate([x for unit in self._units for x in unit], self._known(values, scales), ops.apply)
+        return list(zip(found[::2], found[1::2], strict=True))
+
+    def log_priors(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[int, Any]:
+        """The log prior density of each free position inside the region, up to a constant."""
+        units = self.units(values, scales)
+        return {
+            slot.position: Room(slot, None, None, *units[slot.position]).log_prior(values[slot.position])
+            for slot in self.slots
+        }
+
+    def involved(self, constraint: Constraint) -> list[int]:
+        """The free positions that a constraint bears on."""
+        nodes = set(ancestors([constant(constraint.slack)]))
+        return [i for i in self.free if self._values[i] in nodes]
+
+    def check(self, params: Mapping[str, Any], scales: Scales) -> np.ndarray:
+        """Flatten a user's parameters, and refuse them unless they lie in the region."""
+        flat = self.layout.from_user(params, self.fixed)
+        for i, value in self.fixed.items():
+            if flat[i] != value:
+                raise InputError(
+                    f"{self.layout.labels[i]} is {flat[i]:g}, but priors fix it at {value:g}. Drop one."
+                )
+        with np.errstate(all="ignore"):
+            for x, slack in zip(self.constraints, self.slacks(self.constraints, flat, scales), strict=True):
+                if not (_holds(x, slack) or x.strict):
+                    # An estimate on a closed bound may miss it by rounding, in whatever units the slack has.
+                    nudged = flat[:, None] * (1 + _ROUNDING * np.eye(len(flat)))
+                    slack += np.sum(abs(self.slacks([x], nudged, scales)[0] - slack))
+                if not _holds(x, slack):
+                    shown = ", ".join(f"{self.layout.labels[i]}={flat[i]:g}" for i in self.involved(x))
+                    raise InputError(
+                        f"The parameters must satisfy {x.text}, but {shown}. {x.cure or 'Change them.'}"
+                    )
+        return flat
+
+
+def _holds(constraint: Constraint, slack: float) -> bool:
+    return slack > 0 if constraint.strict else slack >= 0
+
+
+def _number(value: Any) -> Any:
+    return np.float64(value) if isinstance(value, int | float) else value
