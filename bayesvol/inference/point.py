@@ -78,6 +78,8 @@ def settle(density: Density, x: np.ndarray, height: float) -> tuple[np.ndarray, 
         moved = x.copy()
         moved[rank] = side[rank] > 0
         exact = density.values(moved)
+        if not np.isfinite(exact).all():  # another parameter's interval has no end there
+            continue
         if (np.array(space.slacks(rules, exact, scales)) > slacks / 2)[strict].all() and density(moved)[
             0
         ] > height - 1e-6:
