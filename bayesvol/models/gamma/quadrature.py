@@ -7,16 +7,23 @@ from bayesvol.graph import ops
 
 
 def beta_rule(mean: Any, variance: Any) -> tuple[list[Any], list[Any]]:
-    """Return three points inside (0, 1) and their weights, with the first four moments of a beta law."""
-    most = mean * (1 - mean)
-    d = variance / most
-    # Central moments, divided by the variance.
-    third = 2 * (1 - 2 * mean) * d / (1 + d)
-    fourth = 3 * d * (most * (1 - 7 * d) + 2 * d) / ((1 + d) * (1 + 2 * d))
-    half = ops.sqrt(fourth - 0.75 * third * third)
-    below, above = third / 2 - half, third / 2 + half
-    low, high = variance / (-2 * half * below), variance / (2 * half * above)
-    return [mean + below, mean, mean + above], [low, 1 - low - high, high]
+    """Return the three Gauss points and weights of the beta law with these moments."""
+    size = mean * (1 - mean) / variance - 1
+    first = mean * size
+    centre = (first + 2) / (size + 4)
+    spread = ops.sqrt(centre * (1 - centre) / (size + 3))
+    # The points are centre + 2 spread t, where 3t − 4t³ = skew. Since skew² <= 1/2, two Newton steps find the
+    # middle one to rounding.
+    skew = (2 * centre - 1) / ((size + 2) * spread)
+    t = skew * (1 / 3 + skew * skew * 0.065)
+    for _ in range(2):
+        t = (skew - 8 * t**3) / (3 - 12 * t * t)
+    middle, high = centre + 2 * spread * t, centre + spread * (ops.sqrt(3 - 3 * t * t) - t)
+    # From the product of the points, so that the lowest stays positive however near 0 it is.
+    low = centre * first * (first + 1) / ((size + 2) * (size + 3) * middle * high)
+    in_middle = (variance + (mean - low) * (mean - high)) / ((middle - low) * (middle - high))
+    on_top = (variance + (mean - low) * (mean - middle)) / ((high - low) * (high - middle))
+    return [low, middle, high], [1 - in_middle - on_top, in_middle, on_top]
 
 
 def bayes(weights: Sequence[Any], log_densities: Sequence[Any]) -> tuple[Any, list[Any]]:

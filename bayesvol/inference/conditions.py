@@ -1,0 +1,191 @@
+"""Estimation from moment conditions: iterated optimal weights, standard errors and Hansen's J test."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import AccuracyWarning, InputError, warn
+from bayesvol.fit.fit import Fit
+from bayesvol.inference.density import Density
+from bayesvol.inference.point import Maximum, point_fit, require_free, settle
+from bayesvol.inference.search import box_limits
+from bayesvol.models.base import Model
+from bayesvol.models.registry import require_model
+
+_ROUNDS = 25
+_SETTLED = 0.01  # the most that the last round may move the estimate, in squared standard errors
+_SINGULAR = 1e-10  # of the largest eigenvalue of the conditions' correlations
+_DATES_PER_CONDITION = 10
+# Every member forgets its past within about 1/(1 − persistence) dates, and costs as much to evaluate.
+_MOST_PERSISTENCE = 0.9999
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions(ABC):
+    """Functions of the data and the parameters whose expectation is zero at the true parameters."""
+
+    model: Model
+    sample: Sample
+
+    @property
+    @abstractmethod
+    def rows(self) -> np.ndarray:
+        """The consecutive rows that the conditions are averaged over."""
+
+    @abstractmethod
+    def means(self, draws: np.ndarray) -> np.ndarray:
+        """The conditions' averages, as (draws, conditions)."""
+
+    @abstractmethod
+    def covariance(self, values: np.ndarray) -> np.ndarray:
+        """The covariance of `means`, if these parameters are true."""
+
+
+def prepare(name: str, model: Model, data: Any, history: Any, count: int) -> Sample:
+    """Check a model and its data for an estimator with `count` conditions."""
+    if require_model(model).kind == "returns" or model.series:
+        raise InputError(
+            f"{name} fits a model of one positive series, such as GARG(). For {model.name} use mle."
+        )
+    if not model.stationary:
+        raise InputError(f"{name} needs a stationary process. Leave out stationary=False, or use mle.")
+    if len(model.space.free) > count:
+        raise InputError(f"{name} has {count} conditions, too few for {model.name}. Use fewer lags, or mle.")
+    sample = model.prepare(data, history)
+    if sample.n_fitted < (needed := _DATES_PER_CONDITION * count):
+        raise InputError(
+            f"data is too short: {sample.n_fitted} values, where {name} needs {needed}. Use mle."
+        )
+    return sample
+
+
+class _Objective(Density):
+    """Minus half of J under given weights, in the optimiser's coordinates."""
+
+    def __init__(self, conditions: Conditions) -> None:
+        # The likelihood is never called, so nothing is compiled.
+        self.target, self.kind = conditions.model.target(conditions.sample), "likelihood"
+        self.conditions, self.size = conditions, len(self.target.space.slots)
+        self.whitening = np.empty((0, 0))
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        residuals = self.residuals(x)
+        return -residuals @ residuals / 2, -residuals @ self.jacobian(x)
+
+    def admits(self, x: np.ndarray) -> bool:
+        values, space = self.values(x), self.target.space
+        persistence = self.conditions.model.persistence(space.layout.split(values))
+        return persistence < _MOST_PERSISTENCE and all(
+            wall >= 0 for wall in space.walls(values, self.target.scales)
+        )
+
+    def weigh(self, x: np.ndarray) -> None:
+        """Take the weights that are best if x is true. Directions without variance are dropped."""
+        covariance = self.conditions.covariance(self.values(x))
+        unit = np.diag(covariance) ** -0.5
+        sizes, axes = np.linalg.eigh(covariance * np.outer(unit, unit))
+        kept = sizes > _SINGULAR * sizes[-1]
+        self.whitening = (axes[:, kept] / np.sqrt(sizes[kept])).T * unit
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        if not self.admits(x):
+            return np.full(len(self.whitening), np.inf)
+        return self.whitening @ self.conditions.means(self.values(x[None]))[0]
+
+    def steps(self, x: np.ndarray) -> np.ndarray:
+        """Small moves along each coordinate that stay in the box."""
+        steps = 1e-7 * np.maximum(abs(x), 0.1)
+        return np.where(x + steps > box_limits(self, x)[1], -steps, steps)
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        steps = self.steps(x)
+        means = self.conditions.means(self.values(np.vstack([x, x + np.diag(steps)])))
+        return self.whitening @ (means[1:] - means[0]).T / steps
+
+    def first_point(self) -> np.ndarray:
+        """The model's guess with the best normal pseudo-likelihood, which needs no weights."""
+        conditions, guesses = self.conditions, [*self.target.guesses, {}]
+        points = self.coordinates(guesses, np.zeros((len(guesses), self.size)))
+        points = points[[self.admits(x) for x in points]]
+        if not len(points):
+            raise self.target.space.empty()
+        law = conditions.model.condition(self.values(points), conditions.sample, conditions.rows)
+        misfit = np.log(law.variance()) + law.standardise(conditions.sample.values[0, conditions.rows]) ** 2
+        return points[misfit.sum(1).argmin()]
+
+
+def _iterate(objective: _Objective) -> tuple[np.ndarray, bool]:
+    """Alternate between the weights and the estimate. Return the estimate, and whether it settled."""
+    x = objective.first_point()
+    lower, upper = box_limits(objective, x)
+    x, stride, last_move = np.clip(x, lower, upper), 1.0, np.inf
+    for _ in range(_ROUNDS):
+        objective.weigh(x)
+        options = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-10, "gtol": None, "max_nfev": 60}
+        found = optimize.least_squares(objective.residuals, x, objective.jacobian, (lower, upper), **options)
+        move = np.sum((objective.residuals(x) - found.fun) ** 2)
+        if found.success and move < _SETTLED:
+            # The solver only ever nears a bound. Within a hundredth of a standard error, it has arrived.
+            reach = 0.01 / np.maximum(np.linalg.norm(found.jac, axis=0), 1)
+            arrived = np.where((found.x - lower < reach) & (found.grad > 0), lower, found.x)
+            arrived = np.where((upper - found.x < reach) & (found.grad < 0), upper, arrived)
+            harmless = np.sum(objective.residuals(arrived) ** 2) < 2 * found.cost + _SETTLED
+            return arrived if harmless else found.x, True
+        # Full strides can swing between two points for ever.
+        stride = stride / 2 if move > 0.8 * last_move else min(1.25 * stride, 1.0)
+        x, last_move = x + stride * (found.x - x), move
+    return found.x, False
+
+
+def _covariance(objective: _Objective, x: np.ndarray, on_bound: Mapping[str, list[str]]) -> np.ndarray:
+    """(G' W G)^-1 in the box, carried over to the parameters."""
+    space, steps, (lower, upper) = objective.target.space, objective.steps(x), box_limits(objective, x)
+    # At a bound that is not admissible the parameters degenerate, so such coordinates are held still.
+    degenerate = {label for rule in space.constraints if rule.strict for label in on_bound.get(rule.text, ())}
+    positions = np.array([slot.position for slot in space.slots])
+    held = ((x <= lower) | (x >= upper)) & np.isin(np.array(space.layout.labels)[positions], list(degenerate))
+    jacobian = objective.jacobian(x)[:, ~held]
+    slopes = ((objective.values(x + np.diag(steps)) - objective.values(x)).T / steps)[:, ~held]
+    norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+    _, sizes, axes = np.linalg.svd(jacobian / norms, full_matrices=False)
+    result, lost = np.zeros((len(slopes), len(slopes))), positions
+    if len(sizes) == len(norms) and sizes.min(initial=1) > 1e-6:
+        root = slopes / norms @ axes.T / sizes
+        result, lost = root @ root.T, positions[held]
+    if lost.size:
+        result[lost], result[:, lost] = np.nan, np.nan
+        warn(
+            f"There is no standard error for {', '.join(space.layout.labels[i] for i in sorted(lost))} (shown as"
+            " NaN): the conditions do not pin that down. Fix a parameter with priors=, or use mle().",
+            AccuracyWarning,
+        )
+    return result
+
+
+def estimate(conditions: Conditions, method: str) -> Fit:
+    """Fit by iterated GMM, and report the J test under `details`."""
+    objective = _Objective(conditions)
+    require_free(objective.target)
+    x, settled = _iterate(objective)
+    statistic, freedom = -2 * objective(x)[0], len(objective.whitening) - objective.size
+    with np.errstate(invalid="ignore"):  # trying a bound that is not admissible gives NaN, and is dropped
+        found = Maximum(*settle(objective, x, -statistic / 2), ())
+    if not settled:
+        problem = "The estimate and its weights did not settle. Check the data for outliers, or use mle()."
+        found = replace(found, problems=(problem,))
+    details: dict[str, Any] = {"notes": ["There is no J test: there are no more conditions than parameters."]}
+    if freedom > 0:
+        p_value = float(special.chdtrc(freedom, statistic))
+        note = (
+            f"J test of the conditions: {statistic:.2f} on {freedom} degrees of freedom, p = {p_value:.3g}."
+        )
+        details = {"j_statistic": float(statistic), "j_df": freedom, "j_p_value": p_value, "notes": [note]}
+    covariance = _covariance(objective, x, found.on_bound)
+    return point_fit(
+        conditions.model, conditions.sample, method, found, details=details, own_covariance=covariance
+    )
