@@ -36,6 +36,8 @@ from .models.parameters import Parameter as Parameter
 from .models.priors import Prior as Prior
 from .models.returns import ReturnsModel as ReturnsModel
 from .models.rtgarch import RTGARCH as RTGARCH
+from .models.specs import Spec as Spec
+from .models.specs import read_spec as read_spec
 from .options.black_scholes import black_scholes as black_scholes
 from .options.black_scholes import black_scholes_delta as black_scholes_delta
 from .options.black_scholes import implied_vol as implied_vol
@@ -45,5 +47,6 @@ from .options.pricing import price_options as price_options
 from .options.quotes import Quotes as Quotes
 from .options.quotes import prepare_quotes as prepare_quotes
 from .options.result import Calibration as Calibration
+from .reporting import plot as plot
 
 __version__: str

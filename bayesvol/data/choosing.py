@@ -225,7 +225,7 @@ def likeliest(columns: list[Column], kind: str | None) -> list[Column]:
     return [column for column in columns if column.role not in ("volume", "change")] or columns
 
 
-def series_kind(values: np.ndarray, column: Column) -> str:
+def series_kind(values: np.ndarray, name: str, role: str | None) -> str:
     """Tell prices, returns and variances apart, by the header and by how the values move."""
     positive = values[values > 0]
     moves = np.abs(np.diff(np.log(positive)))
@@ -233,24 +233,24 @@ def series_kind(values: np.ndarray, column: Column) -> str:
     # A price wanders, so that its steps are small beside its range; a gross return does not.
     wanders = len(moves) < 30 or np.median(moves) < 0.5 * np.std(np.log(positive))
     if np.mean(values < 0) > 0.1:
-        if column.role != "variance" and (len(values) < 30 or np.std(np.diff(values)) > 0.5 * np.std(values)):
+        if role != "variance" and (len(values) < 30 or np.std(np.diff(values)) > 0.5 * np.std(values)):
             return "returns"
-    elif column.role == "variance":
+    elif role == "variance":
         return "variance"
-    elif column.role in PRICE_ROLES:
+    elif role in PRICE_ROLES:
         return "prices"
-    elif column.role in ("return", "change"):
+    elif role in ("return", "change"):
         if len(values) < 10:
             return "returns"
         if typical_move < 0.12 and wanders and len(values) >= 30:
             return "prices"  # a total return index
-    elif column.role not in ("volatility", "volume"):
+    elif role not in ("volatility", "volume"):
         if typical_move < 0.12 and wanders and np.median(positive) > 1e-3:
             return "prices"
         if typical_move > 0.35 and values.min() >= 0 and len(values) >= 30:
             return "variance"
     raise InputError(
-        f"Neither the header nor the values tell whether {quoted(column.name)} (from {values.min():.4g} to "
+        f"Neither the header nor the values tell whether {quoted(name)} (from {values.min():.4g} to "
         f"{values.max():.4g}) holds prices, returns or variances. Say which with {option('kind')}: "
         f"{listing(KINDS)}. Square a volatility first, and take 1 from a gross return."
     )

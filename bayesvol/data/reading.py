@@ -128,7 +128,7 @@ def read_input(
     kind = _checked_kind(kind)
     with _Opened(path, options) as (table, log):
         values, taken = _one_series(table, column, series, kind, log)
-        kind = kind or choosing.series_kind(values.to_numpy(), taken)
+        kind = kind or choosing.series_kind(values.to_numpy(), taken.name, taken.role)
         dropped = {reason: count for reason, count in log.dropped.items() if count}
         return Reading(str(path), values, taken.name, kind, dropped, tuple(dict.fromkeys(log.notes)))
 

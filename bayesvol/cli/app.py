@@ -1,0 +1,134 @@
+"""Gather the commands, and turn their errors and warnings into messages and exit codes."""
+
+import dataclasses
+import importlib
+import inspect
+import os
+import pkgutil
+import sys
+import typing
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayesvol
+from bayesvol.cli.output import BAD_INPUT, complain
+from bayesvol.errors import BayesvolWarning, InputError
+
+_HELP = """Bayesian volatility models: fit, check, forecast and report.
+
+Try:  bayesvol fit example:sp500 --model gjr --set dist=t --out results
+
+Exit codes: 0 success, 2 bad input, 3 a fit did not converge (its files are still written).
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command, and exit with its code."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # The matrices are small, and the chains need the processors.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    make_app()(args=arguments, prog_name="bayesvol")
+
+
+def make_app() -> typer.Typer:
+    """Make the program from the `COMMANDS` of every module named `*_commands`."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback(help=_HELP)(_root)
+    names = [
+        x.name for x in pkgutil.iter_modules([str(Path(__file__).parent)]) if x.name.endswith("_commands")
+    ]
+    for module in sorted(names, key=lambda name: name != "fit_commands"):
+        for name, function in importlib.import_module(f"bayesvol.cli.{module}").COMMANDS.items():
+            app.command(name, no_args_is_help=_needs_arguments(function))(_command(function))
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesvol {bayesvol.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _needs_arguments(function: Callable[..., Any]) -> bool:
+    return any(x.default is x.empty for x in inspect.signature(function).parameters.values())
+
+
+def _command(function: Callable[..., int | None]) -> Callable[..., None]:
+    """Wrap a command. A parameter that is a dataclass stands for its fields, as a group of options."""
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(function, eval_str=True).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += _fields(groups[name])
+        else:
+            parameters.append(parameter)
+
+    def run(**given: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", BayesvolWarning)
+            warnings.showwarning = _warning_printer()
+            try:
+                for name, group in groups.items():
+                    given[name] = group(**{x.name: given.pop(x.name) for x in dataclasses.fields(group)})
+                code = function(**given)
+            except BrokenPipeError:
+                raise
+            except (InputError, OSError) as error:
+                complain(f"Error: {error}")
+                code = BAD_INPUT
+            except MemoryError:
+                complain("Error: There is not enough memory. Ask for fewer draws, dates or steps.")
+                code = BAD_INPUT
+        raise typer.Exit(code or 0)
+
+    run.__doc__ = function.__doc__
+    run.__annotations__ = {x.name: x.annotation for x in parameters}
+    run.__signature__ = inspect.Signature([x.replace(kind=x.KEYWORD_ONLY) for x in parameters])  # type: ignore[attr-defined]
+    return run
+
+
+def _warning_printer() -> Callable[..., None]:
+    """Show each warning once, without the line of code that gave it."""
+    seen = set()
+
+    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            complain(f"Warning: {message}")
+
+    return show
+
+
+def _fields(group: Any) -> list[inspect.Parameter]:
+    hints = typing.get_type_hints(group, include_extras=True)
+    return [
+        inspect.Parameter(
+            x.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if x.default is dataclasses.MISSING else x.default,
+            annotation=hints[x.name],
+        )
+        for x in dataclasses.fields(group)
+    ]

@@ -1,0 +1,86 @@
+"""The options that choose an estimator, and the fits that commands make and open."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import bayesvol
+from bayesvol.cli.options import Seed
+from bayesvol.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from bayesvol.cli.source import Input
+    from bayesvol.fit.fit import Fit
+    from bayesvol.models.specs import Spec
+
+# The function of bayesvol behind each method.
+METHODS = {
+    "nuts": "sample",
+    "map": "find_map",
+    "mle": "mle",
+    "yule-walker": "yule_walker",
+    "moments": "match_moments",
+    "gmm": "gmm",
+    "ecf": "ecf",
+}
+
+
+def _count(flag: str, text: str) -> Any:
+    return typer.Option(flag, min=1, metavar="N", help=text)
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """--method, --seed and the sampler's settings, which override those of a spec."""
+
+    method: Annotated[
+        str, typer.Option("--method", metavar="METHOD", help=f"One of {', '.join(METHODS)}.")
+    ] = "nuts"
+    seed: Seed = None
+    draws: Annotated[int | None, _count("--draws", "Draws to keep in each chain; by default 1000.")] = None
+    tune: Annotated[int | None, _count("--tune", "Warm-up draws in each chain.")] = None
+    chains: Annotated[int | None, _count("--chains", "How many chains; by default 4.")] = None
+    cores: Annotated[int | None, _count("--cores", "How many processors; by default all.")] = None
+    target_accept: Annotated[
+        float | None, typer.Option("--target-accept", metavar="P", help="Nearer 1 cures divergences.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", str(self.method).lower().replace("_", "-"))
+        if self.method not in METHODS:
+            raise unknown_name("method", self.method, METHODS)
+        if self.method != "nuts" and self._given:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in self._given)
+            raise InputError(f"The method {self.method} does not sample. Leave out {flags}.")
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        given = {name: getattr(self, name) for name in ("draws", "tune", "chains", "target_accept")}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def settings(self, spec: Spec) -> dict[str, Any]:
+        """The sampler's settings that the spec or the user gave, apart from seed and cores."""
+        return dict(spec.sampler) | self._given if self.method == "nuts" else {}
+
+    def fit(self, spec: Spec, read: Input) -> Fit:
+        """Fit a model. The fit records how its data were read, for `update` and for the report."""
+        settings = self.settings(spec)
+        if self.method == "nuts":
+            settings |= {"seed": self.seed, "cores": self.cores, "progress": sys.stderr.isatty()}
+        fit = getattr(bayesvol, METHODS[self.method])(spec.model, read.data, **settings)
+        return replace(fit, details={**fit.details, "source": read.record})
+
+
+def fit_file(path: Path) -> Path:
+    """The file of a saved fit, given that or its folder."""
+    return path / "fit.nc" if path.is_dir() else path
+
+
+def open_fit(path: Path) -> Fit:
+    """Load a saved fit, given its file or its folder."""
+    return bayesvol.load(fit_file(path))

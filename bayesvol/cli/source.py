@@ -1,0 +1,313 @@
+"""The options that name a file and settle how it is read, and the data that a model gets from it."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesvol.cli.output import say
+from bayesvol.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesvol.data.reading import Reading
+    from bayesvol.models.base import Model
+
+EXAMPLES = ("sp500", "nasdaq", "sp500_variance")
+# What each kind of input becomes.
+_GIVES = {
+    "prices": "returns",
+    "returns": "returns",
+    "variance": "variance",
+    "counts": "counts",
+    "intraday": "variance",
+    "range": "variance",
+}
+_PLURAL = {"variance": "variances"}
+_UNITS = {"returns": "%", "variance": "%²"}
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+@dataclass(frozen=True)
+class Format:
+    """The options that settle an ambiguous file. They are those of `read_series`."""
+
+    series_column: Annotated[
+        str | None, _option("--series-column", "C", "The column of a long panel that names the series.")
+    ] = None
+    date_column: Annotated[str | None, _option("--date-column", "C", "The column of dates, or none.")] = None
+    date_format: Annotated[str | None, _option("--date-format", "PATTERN", "Such as '%b %y'.")] = None
+    dayfirst: Annotated[
+        bool | None, typer.Option("--dayfirst/--no-dayfirst", help="Whether 01/02/2024 is in February.")
+    ] = None
+    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")] = None
+    separator: Annotated[str | None, _option("--separator", "S", "One character, tab or space.")] = None
+    encoding: Annotated[str | None, _option("--encoding", "CODEC", "Such as cp1250.")] = None
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "A sheet's name or position.")] = None
+    missing: Annotated[
+        list[str] | None,
+        _option("--missing", "TEXT", "Another spelling of a missing value. May be repeated."),
+    ] = None
+    duplicates: Annotated[
+        str | None,
+        _option("--duplicates", "first|last", "The row to keep where a date has different values."),
+    ] = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that were given, as arguments for the readers."""
+        given = {x.name: getattr(self, x.name) for x in dataclasses.fields(Format)}
+        return {name: value for name, value in given.items() if value not in (None, [])}
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """Data that are ready for a model.
+
+    Attributes
+    ----------
+    data : Series or DataFrame
+        Prices have become percent log returns. A panel has NaN where a series has no value.
+    kind : str
+        Of the data, or of their first series: "returns", "variance" or "counts".
+    units : str or None
+        "%" or "%²" where they are known.
+    record : dict
+        How they were read, as plain data: `file`, `column`, `input`, `series`, `format`, `units`, `account`.
+    """
+
+    data: Any
+    kind: str
+    units: str | None
+    record: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Choice:
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, TSV, Excel or Parquet; or example:sp500, example:nasdaq, example:sp500_variance.",
+        ),
+    ]
+    column: Annotated[
+        list[str] | None,
+        _option("--column", "C", "A header or a position from 1. Give it once for each of a model's series."),
+    ] = None
+    input: Annotated[
+        list[str] | None,
+        _option(
+            "--input",
+            "KIND",
+            "What the column holds: prices, returns, variance or counts; or intraday (prices) or range (two"
+            " columns, high and low), which become daily variances. By default it is told from the file.",
+        ),
+    ] = None
+    series: Annotated[str | None, _option("--series", "NAME", "One series of a panel.")] = None
+    since: Annotated[str | None, _option("--since", "DATE", "The first date to use, such as 2010-01-31.")] = (
+        None
+    )
+    until: Annotated[str | None, _option("--until", "DATE", "The last date to use.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Format, _Choice):
+    """FILE and how to read it."""
+
+    def read(self, model: Model | None = None) -> Input:
+        """Read what a model needs, or without one whatever the file holds, and say what was taken."""
+        import pandas as pd
+
+        count = len(model.series) if model is not None and model.series else 1
+        wanted = [None if model is None else model.kind_of(i) for i in range(count)]
+        kinds = self._kinds(count)
+        if kinds == ["range"]:
+            columns: list[Any] = [self.column]
+        else:
+            columns = list(self.column or [None] * count)
+            if len(columns) != count or (count > 1 and None in columns):
+                needs = f"the series {', '.join(model.series)}" if model and count > 1 else "one series"
+                times = f"{count} times, in that order" if count > 1 else "once"
+                raise InputError(f"{model.name if model else 'This'} takes {needs}. Give --column {times}.")
+        parts = [self._one(*each) for each in zip(columns, kinds, wanted, strict=True)]
+        for part, want in zip(parts, wanted, strict=True):
+            if model is not None and part.kind != want:
+                raise InputError(_mismatch(model, str(want), part))
+        account = [line for part in parts for line in part.record["account"]]
+        data = parts[0].data
+        if count > 1:
+            data = pd.concat([part.data for part in parts], axis=1, join="inner")
+            account.append(f"The series have {len(data):,} dates in common.")
+        data = self._between(data, account)
+        say("\n".join(account))
+        record = {
+            "file": self.file,
+            "column": [name for part in parts for name in part.record["column"]],
+            "input": [part.record["input"] for part in parts],
+            "series": self.series,
+            "format": self.options,
+            "units": [part.units for part in parts],
+            "account": account,
+        }
+        return Input(data, parts[0].kind, parts[0].units, record)
+
+    def read_panel(self, model: Model | None = None) -> Input:
+        """Read every series of a wide or long file, and say what was taken."""
+        import pandas as pd
+
+        from bayesvol.data.reading import read_panel
+        from bayesvol.data.settings import listing
+        from bayesvol.data.transforms import log_returns
+
+        if self.series is not None or self.file.startswith("example:"):
+            one = self.read(model)
+            return dataclasses.replace(one, data=pd.DataFrame(one.data))
+        (kind,), (column, *more) = self._kinds(1), self.column or [None]
+        if more or kind in ("intraday", "range"):
+            raise InputError("A panel takes --column at most once, and prices, returns, variance or counts.")
+        panel = read_panel(self.file, column, **self.options)
+        kind = kind or _panel_kind(panel)
+        data = log_returns(panel) if kind == "prices" else panel
+        account = [
+            f"Read {panel.shape[1]} series of {self.file} as {_PLURAL.get(kind, kind)}: {listing(panel.columns)}.",
+            f"Of {len(panel):,} rows, {int(panel.isna().sum().sum()):,} cells have no value and are passed over.",
+        ]
+        units = "%" if kind == "prices" else None
+        record = {"file": self.file, "column": [column], "input": kind, "units": [units], "account": account}
+        read = Input(self._between(data, account), _GIVES[kind], units, record)
+        if model is not None and model.kind != read.kind:
+            raise InputError(_mismatch(model, model.kind, read))
+        say("\n".join(account))
+        return read
+
+    def _kinds(self, count: int) -> list[Any]:
+        known = {name.rstrip("s"): name for name in _GIVES}
+        for name in self.input or ():
+            if name.lower().rstrip("s") not in known:
+                raise unknown_name("--input", name, _GIVES)
+        kinds = [known[name.lower().rstrip("s")] for name in self.input or ()]
+        if kinds and len(kinds) != count:
+            raise InputError(
+                f"Give --input {'once' if count == 1 else 'once for each --column'}, or not at all."
+            )
+        return kinds or [None] * count
+
+    def _one(self, column: Any, kind: str | None, wanted: str | None) -> Input:
+        from bayesvol.data.realized import range_variance, realized_variance
+        from bayesvol.data.transforms import log_returns
+
+        if self.file.startswith("example:"):
+            return self._example(column, kind)
+        if kind == "range":
+            if column and len(column) != 2:
+                raise InputError(
+                    "--input range takes two columns, the high and the low. Give --column twice."
+                )
+            readings = [self._reading(name, "prices") for name in column or ("high", "low")]
+            high, low = readings[0].series.align(readings[1].series, join="inner")
+            data, made = range_variance(high, low), "Parkinson variances in percent squared"
+        elif kind == "intraday":
+            readings = [self._reading(column, "prices")]
+            data, made = realized_variance(readings[0].series), "daily realized variances in percent squared"
+        else:
+            kind = kind or ("counts" if wanted == "counts" else None)
+            readings = [self._reading(column, kind) if kind else self._unaided(column, wanted)]
+            kind, data = readings[0].kind, readings[0].series
+            data, made = (log_returns(data), "log returns in percent") if kind == "prices" else (data, "")
+        account = [line for reading in readings for line in reading.describe().splitlines()]
+        account += [f"Made {len(data):,} {made}."] if made else []
+        record = {"column": [reading.column for reading in readings], "input": kind, "account": account}
+        return Input(data, _GIVES[kind], _UNITS[_GIVES[kind]] if made else None, record)
+
+    def _reading(self, column: str | None, kind: str | None) -> Reading:
+        from bayesvol.data.reading import read_input
+
+        told = "variance" if kind == "counts" else kind
+        reading = read_input(self.file, column, kind=told, series=self.series, **self.options)
+        return dataclasses.replace(reading, kind=kind or reading.kind)
+
+    def _unaided(self, column: str | None, wanted: str | None) -> Reading:
+        """Let a model of variances choose their column, but never call a column what it does not seem to be."""
+        if wanted == "variance" and column is None:
+            try:
+                reading = self._reading(self._reading(None, wanted).column, None)
+            except InputError:
+                return self._reading(None, None)
+            if reading.kind == wanted:
+                return reading
+        return self._reading(column, None)
+
+    def _example(self, column: Any, kind: str | None) -> Input:
+        from bayesvol.data import datasets
+
+        name = self.file.removeprefix("example:")
+        if name not in EXAMPLES:
+            raise unknown_name("example", self.file, [f"example:{name}" for name in EXAMPLES])
+        holds = "variance" if name.endswith("variance") else "returns"
+        if column not in (None, name) or kind not in (None, holds) or self.series or self.options:
+            raise InputError(
+                f"{self.file} is one series, ready for use. Leave out the options for reading files."
+            )
+        data = getattr(datasets, name)()
+        what = (
+            "daily log returns in percent" if holds == "returns" else "high-low variances in percent squared"
+        )
+        account = [
+            f"Took {self.file}: {len(data):,} {what}, {data.index[0].date()} to {data.index[-1].date()}."
+        ]
+        return Input(data, holds, _UNITS[holds], {"column": [name], "input": holds, "account": account})
+
+    def _between(self, data: Any, account: list[str]) -> Any:
+        import pandas as pd
+
+        if self.since is None and self.until is None:
+            return data
+        if not isinstance(data.index, pd.DatetimeIndex):
+            raise InputError(f"{self.file} has no dates, so leave out --since and --until.")
+        for flag, date in (("--since", self.since), ("--until", self.until)):
+            if date is not None and pd.isna(pd.to_datetime(date, format="ISO8601", errors="coerce")):
+                raise InputError(f"{flag} must be a date such as 2010-01-31, 2010-01 or 2010, not {date!r}.")
+        try:
+            kept = data.loc[self.since : self.until]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"--since and --until do not suit the dates of {self.file}: {error}") from error
+        span = f"from {self.since or 'the start'} to {self.until or 'the end'}"
+        if not len(kept):
+            raise InputError(f"{self.file} has no dates {span}. Change --since or --until.")
+        account.append(f"Kept the {len(kept):,} dates {span}.")
+        return kept
+
+
+def _mismatch(model: Model, wanted: str, read: Input) -> str:
+    found = read.record["input"]
+    cure = (
+        "Name a column of variances with --column, or make them with --input range or --input intraday"
+        if wanted == "variance"
+        else f"Name a column of {'prices or returns' if wanted == 'returns' else wanted} with --column"
+    )
+    return (
+        f"{model.name} is a model of {_PLURAL.get(wanted, wanted)}, but the file was read as"
+        f" {_PLURAL.get(found, found)}. {cure}; or if that reading is wrong, say what the column holds with --input."
+    )
+
+
+def _panel_kind(panel: pd.DataFrame) -> str:
+    from bayesvol.data.choosing import series_kind
+
+    kinds = {
+        series_kind(column.dropna().to_numpy(), str(name), None): name
+        for name, column in panel.items()
+        if column.notna().any()
+    }
+    if len(kinds) != 1:
+        seen = " and ".join(f"{name!r} like {kind}" for kind, name in kinds.items())
+        raise InputError(f"The series look unlike each other: {seen}. Say what they hold with --input.")
+    return next(iter(kinds))
