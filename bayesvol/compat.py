@@ -86,3 +86,18 @@ def run_nutpie(
             running.cancel()
         raise
     return list(zip(*trace, strict=True)) if isinstance(trace, tuple) else list(trace)
+
+
+def graph_holder() -> Any:
+    """The base class of an operation that holds a graph which its own backends need not rewrite."""
+    from pytensor.compile import builders
+
+    return getattr(builders, "FinalizedOpFromGraph", builders.OpFromGraph)
+
+
+def with_pullback(cls: Any) -> Any:
+    """Give an operation's `cotangents` method the name by which PyTensor asks for its gradient."""
+    from pytensor.graph.op import Op
+
+    setattr(cls, "pullback" if hasattr(Op, "pullback") else "L_op", cls.cotangents)
+    return cls

@@ -28,6 +28,15 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def date_coordinate(index: pd.Index) -> np.ndarray:
+    """Labels that xarray, ArviZ and netCDF all take. Dates with a time zone become UTC."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.values
+    return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.array(index.map(str), dtype=str)
+
+
 def as_data(data: Any, what: str = "data", series: Sequence[str] = ()) -> Data:
     """Copy user input into a float Series, or into a DataFrame where a model has several `series`."""
     frame = _as_frame(data, what)

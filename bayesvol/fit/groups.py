@@ -7,19 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesvol.data.series import Sample
+from bayesvol.data.series import Sample, date_coordinate
 from bayesvol.errors import InputError
 from bayesvol.models.base import Model
 from bayesvol.models.parameters import Layout
-
-
-def date_coordinate(index: pd.Index) -> np.ndarray:
-    """Labels that xarray, ArviZ and netCDF all take. Dates with a time zone become UTC."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index.values
-    return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.array(index.map(str), dtype=str)
 
 
 def over_draws(variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]], **coords: Any) -> xr.Dataset:

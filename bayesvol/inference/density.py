@@ -17,6 +17,8 @@ from bayesvol.models.target import Target
 # The likelihood, or the posterior in the reported parameters, over the box; or the posterior over the real line.
 Kind = Literal["likelihood", "posterior", "sampler"]
 _NOT_FINITE = "4"  # the code on which nutpie rejects a point and goes on
+_BEND_WIDTH, _MOST_BEND = 2.0, 0.8
+_WIDEST = 2.0  # the largest standard deviation to assume along the real line, where the mode is flat
 _HEADER = {
     "kernel": "ptr",
     "data": "ptr",
@@ -26,20 +28,26 @@ _HEADER = {
 } | dict.fromkeys(("rows", "n_start", "n_constants"), "i64")
 
 
+def _warp(score: Any, centre: Any, spread: Any, bend: Any) -> tuple[Any, Any]:
+    """A rising map from a normal score to a skewed law, and its slope. The tails' slopes are 1 ± bend."""
+    root = ops.sqrt(_BEND_WIDTH**2 + score * score)
+    return centre + spread * (score + bend * (root - _BEND_WIDTH)), spread * (1 + bend * score / root)
+
+
 @lru_cache(maxsize=256)
 def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled:
     """The kernel and the data arrive through `user`, so this depends on the space alone."""
     k, n = len(space.slots), len(space.layout.labels)
     x, scales = leaves(k), dict(zip(scale_names, leaves(len(scale_names)), strict=True))
-    shift, matrix = leaves(k), [leaves(k) for _ in range(k)]
+    marginals, matrix = [leaves(k) for _ in range(3)], [leaves(k) for _ in range(k)]
     extra: list[Any] = []
 
     def choose(rank: int, room: Room) -> Any:
         if kind == "sampler":
-            value, log_slope = room.squash(
-                shift[rank] + sum(a * b for a, b in zip(matrix[rank], x, strict=True))
-            )
-            extra.append(log_slope)
+            score = sum(a * b for a, b in zip(matrix[rank], x, strict=True))
+            y, slope = _warp(score, *(line[rank] for line in marginals))
+            value, log_slope = room.squash(y)
+            extra.append(log_slope + ops.log(slope))
         else:
             value = room.origin + room.width * x[rank]
         if kind != "likelihood":
@@ -57,7 +65,9 @@ def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled
         for i, (name, kind) in enumerate(_HEADER.items())
     }
     code.load_all("%x", x)
-    code.load_all(user["numbers"], [*scales.values(), *shift, *(entry for line in matrix for entry in line)])
+    code.load_all(
+        user["numbers"], [*scales.values(), *(entry for line in marginals + matrix for entry in line)]
+    )
     _require_finite(code, sum(extra) + 0.0 + sum(value - value for value in values))
 
     n_theta = code.emit(f"add i64 {user['n_constants']}, {n}")
@@ -101,15 +111,16 @@ def compile_copy() -> Compiled:
 class Density:
     """A target's compiled density, bound to its data. Coordinates are in the order of the space's slots.
 
-    For the sampler, x stands for the point `shift + matrix @ x` of the real line. Both can be written to.
+    For the sampler they are points of the real line, until `normalise` makes them normal scores.
     """
 
     def __init__(self, target: Target, kind: Kind) -> None:
         self.target, self.kind, self.calls = target, kind, 0
         self.size = k = len(target.space.slots)
         self.compiled = _compile(target.space, tuple(target.scales), kind)
-        self._numbers = np.concatenate([list(target.scales.values()), np.zeros(k), np.eye(k).ravel()])
-        self.shift, self.matrix = self._numbers[-k * k - k : -k * k], self._numbers[-k * k :].reshape(k, k)
+        marginals = np.repeat([0.0, 1.0, 0.0], k)  # the centres, spreads and bends of `_warp`
+        self._numbers = np.concatenate([list(target.scales.values()), marginals, np.eye(k).ravel()])
+        self._marginals, self._matrix = np.split(self._numbers[len(target.scales) :].reshape(-1, k), [3])
         likelihood = target.likelihood
         pointers = addresses(likelihood.data, likelihood.weights, self._numbers, likelihood.constants)
         counts = len(likelihood.weights), likelihood.n_start, len(likelihood.constants)
@@ -125,10 +136,30 @@ class Density:
             return -np.inf, np.zeros(self.size)
         return float(self._value[0]), self._grad.copy()
 
+    def normalise(self, mode: np.ndarray, curvature: np.ndarray) -> None:
+        """Change to coordinates in which the posterior is about standard normal, so warm-up has little to learn.
+
+        A parameter that piles up at a bound has a skewed logarithm, whose steep side makes NUTS diverge. So
+        each margin is bent to undo the third derivative at the mode, and a normal copula joins them.
+        """
+        sizes, axes = np.linalg.eigh(curvature)
+        root = (axes / np.sqrt(np.maximum(abs(sizes), _WIDEST**-2))) @ axes.T
+        spreads = np.linalg.norm(root, axis=1)
+        lines = root @ root / spreads[:, None]
+        thirds = np.array(
+            [4 * line @ (self(mode + line / 2)[1] + self(mode - line / 2)[1]) for line in lines]
+        )
+        self._marginals[:] = mode, spreads, _MOST_BEND * np.tanh(_BEND_WIDTH * thirds / 3 / _MOST_BEND)
+        self._matrix[:] = root / spreads[:, None]
+
+    def on_real_line(self, x: np.ndarray) -> np.ndarray:
+        """Turn the sampler's coordinates (..., slots) into those of the PyMC model."""
+        return _warp(x @ self._matrix.T, *self._marginals)[0]
+
     def values(self, x: np.ndarray) -> np.ndarray:
         """The parameters at coordinates (..., slots), as (..., labels)."""
         if self.kind == "sampler":
-            x = self.shift + x @ self.matrix.T
+            x = self.on_real_line(x)
 
         def choose(rank: int, room: Room) -> Any:
             return (
@@ -156,12 +187,8 @@ class Density:
                 room.offset + room.factor * space.standard_guess[position],
                 given[position],
             )
-            box = (value - room.origin) / room.width
-            if room.sides:
-                box = np.where(box > 1e-6, box, np.where(box >= 0, 1e-6, 0.05))
-            if room.sides == 2:
-                box = np.where(box < 0.9999, box, 0.95)
-            y = room.stretch(room.origin + room.width * box) + jitter[:, rank] * (1 if room.sides else 0.05)
+            y = room.stretch(room.origin + room.width * room.inside(value))
+            y = y + jitter[:, rank] * (1 if room.sides else 0.05)
             value = room.squash(y)[0]
             found[:, rank] = y if self.kind == "sampler" else (value - room.origin) / room.width
             return value

@@ -21,7 +21,6 @@ from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
 _MAX_RHAT, _MIN_EFFECTIVE = 1.01, 400
-_WIDEST = 2.0  # the largest standard deviation to assume along the real line, where the mode is flat
 # ArviZ's names for the sampler's statistics, from nutpie's.
 _STATISTICS = {
     "diverging": "diverging",
@@ -145,17 +144,21 @@ def run_nuts(
     cores = min(settings.chains, available if cores is None else require_count("cores", cores))
     density = Density(target, "sampler")
     peak = find_peak(density)
-    # Sample where the posterior is about standard normal, so that warm-up has little left to learn.
-    sizes, axes = np.linalg.eigh(peak.curvature)
-    density.shift[:] = peak.x
-    density.matrix[:] = (axes / np.sqrt(np.maximum(abs(sizes), _WIDEST**-2))) @ axes.T
+    density.normalise(peak.x, peak.curvature)
     if settings.sampler == "nutpie":
         values, statistics, gradients = _by_nutpie(density, settings, cores, progress)
     else:
         from bayesvol.inference.pymc_nuts import by_pymc
 
+        counts = {"draws": settings.draws, "tune": settings.tune, "chains": settings.chains, "cores": cores}
         values, statistics, gradients = by_pymc(
-            density, build, cores=cores, progress=progress, **asdict(settings)
+            density,
+            build,
+            _STATISTICS,
+            settings.target_accept,
+            random_seed=settings.seed,
+            progressbar=progress,
+            **counts,
         )
     diagnostics, problems = diagnose(target, values, statistics)
     return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)

@@ -61,6 +61,13 @@ class Room:
             return self.upper - self.lower
         return self.factor if self.upper is None else -self.factor
 
+    def inside(self, value: Any) -> Any:
+        """The box coordinate of a guess, or one near its side of the interval if it lies outside."""
+        box = (value - self.origin) / self.width
+        if self.sides:
+            box = ops.where(box > 1e-6, box, ops.where(box >= 0, 1e-6, 0.05))
+        return ops.where(box < 0.9999, box, 0.95) if self.sides == 2 else box
+
     def log_prior(self, value: Any) -> Any:
         """The log-density of the slot's own prior."""
         if self.slot.stated:
@@ -199,7 +206,9 @@ class Space:
     def _known(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[Expr, Any]:
         known = {leaf: _number(scales[name]) for name, leaf in self._scales.items()}
         return known | {
-            leaf: value for leaf, value in zip(self._values, values, strict=True) if value is not None
+            leaf: _number(value)
+            for leaf, value in zip(self._values, values, strict=True)
+            if value is not None
         }
 
     def room(self, slot: Slot, values: Sequence[Any] | np.ndarray, scales: Scales) -> Room:
