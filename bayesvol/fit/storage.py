@@ -1,6 +1,5 @@
-"""The file of a fit: netCDF in ArviZ's layout, with the rest as JSON in one attribute. docs/files.md has the format."""
+"""The file of a fit: netCDF in ArviZ's layout, with the rest as JSON. docs/files.md has the format."""
 
-import datetime
 import hashlib
 import io
 import json
@@ -9,163 +8,223 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from bayesvol.data.atomic import atomic_path
 from bayesvol.data.series import Data, Sample
 from bayesvol.errors import InputError
-from bayesvol.fit import groups
-from bayesvol.models.registry import model_from_dict, model_to_dict
+from bayesvol.fit import stored_labels
+from bayesvol.models.base import Model
+from bayesvol.models.registry import model_class, model_from_dict, model_to_dict
 
 FORMAT = 1
 _PLAIN_FIELDS = ("method", "problems", "on_bound", "details", "versions")
+_GROUPS = ("constant_data", "observed_data", "posterior", "sample_stats")
+_SIGNATURE, _SEAL = b"\x89HDF\r\n\x1a\n", b"bayesvol-sha256:"
+_SEAL_LENGTH = len(_SEAL) + 32
+
+# A group's variables by name: dimensions, values and attributes. A coordinate is its own dimension.
+Group = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
+Arrays = Mapping[str, Mapping[str, np.ndarray]]
 
 
 def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write the fields of a fit."""
+    _require_path(path)
     model, sample, covariance = fit["model"], fit["sample"], fit["own_covariance"]
-    made = groups.basic(model, sample, fit["draws"], fit["statistics"])
+    made = {"posterior": _posterior(model, fit["draws"]), "observed_data": _dated(model.kind, sample.data)}
+    if fit["statistics"]:
+        made["sample_stats"] = _chains(fit["draws"]) | {
+            name: (("chain", "draw"), x, {}) for name, x in fit["statistics"].items()
+        }
     if sample.history is not None:
-        made["constant_data"] = groups.by_date("history", sample.history)
+        made["constant_data"] = _dated("history", sample.history)
     record = {name: fit[name] for name in _PLAIN_FIELDS} | {
-        "model": model_to_dict(model),
+        "model": _model_record(model),
         "n_fitted": sample.n_fitted,
-        "data": _describe(sample.data),
-        "history": None if sample.history is None else _describe(sample.history),
-        "own_covariance": None if covariance is None else covariance.tolist(),
+        "data": stored_labels.describe(sample.data),
+        "history": None if sample.history is None else stored_labels.describe(sample.history),
+        "statistics": list(fit["statistics"]),
+        "own_covariance": covariance,
     }
     text = json.dumps(record, default=_plain)
-    attrs = {"bayesvol_format": FORMAT, "bayesvol_fit": text, "bayesvol_checksum": _checksum(text, made)}
-    # In memory first: HDF5 does not survive a full disk, and plain writes report one.
-    buffer = io.BytesIO()
-    encoded = {name: _dates_as_numbers(group) for name, group in made.items()}
-    xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **encoded}).to_netcdf(buffer, engine="h5netcdf")
+    arrays = {name: {key: x[1] for key, x in group.items()} for name, group in made.items()}
+    attrs = {"bayesvol_format": FORMAT, "bayesvol_fit": text, "bayesvol_checksum": _checksum(text, arrays)}
+    # In memory first: HDF5 does not survive a full disk, and a plain write reports one.
+    content = _netcdf(attrs, made)
     with atomic_path(path) as temporary:
-        Path(temporary).write_bytes(buffer.getvalue())
+        temporary.write_bytes(content + _SEAL + hashlib.sha256(content).digest())
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read the fields of a fit."""
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Pass the path that fit.save wrote to.")
-    damaged = f"{path} is damaged, or is not a fit that bayesvol saved. Restore it from a copy, or fit again."
+    _require_path(path)
     try:
-        with xr.open_datatree(
-            Path(path), engine="h5netcdf", decode_times=False, decode_timedelta=False
-        ) as tree:
-            attrs = dict(tree.attrs)
-            version = int(attrs["bayesvol_format"])
-            made = {name: node.to_dataset().load() for name, node in tree.children.items()}
-    except PermissionError:
+        return _fields(*_open(Path(path).expanduser()))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (PermissionError, MemoryError):
         raise
-    except Exception as error:  # HDF5 reports damage in many ways
-        raise InputError(damaged) from error
-    if version > FORMAT:
-        raise InputError(
-            f"{path} has format {version}, and this bayesvol reads up to {FORMAT}. Upgrade bayesvol."
-        )
-    text = str(attrs.get("bayesvol_fit"))
-    if attrs.get("bayesvol_checksum") != _checksum(text, made):
-        raise InputError(damaged)
+    except Exception as error:  # HDF5, JSON and pandas report damage in many ways
+        raise InputError(f"{path}: {_damaged()}") from error
 
-    record = json.loads(text)
-    model = model_from_dict(record["model"])
-    posterior = made["posterior"]
-    draws = np.concatenate(
-        [np.atleast_3d(posterior[name].to_numpy()) for name in model.layout.names], axis=-1
+
+def _require_path(path: object) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
+
+
+def _damaged() -> InputError:
+    return InputError(
+        "The file is damaged, or was changed after saving. Restore it from a copy, or fit again."
     )
-    history = record["history"] and _rebuild(record["history"], made["constant_data"]["history"])
-    return {name: record[name] for name in _PLAIN_FIELDS} | {
-        "model": model,
-        "sample": Sample(
-            _rebuild(record["data"], made["observed_data"][model.kind]), history, record["n_fitted"]
-        ),
-        "draws": draws,
-        "problems": tuple(record["problems"]),
-        "statistics": {name: x.to_numpy() for name, x in made.get("sample_stats", xr.Dataset()).items()},
-        "own_covariance": None if record["own_covariance"] is None else np.array(record["own_covariance"]),
-    }
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def _checksum(text: str, made: Mapping[str, xr.Dataset]) -> str:
+def _model_record(model: Model) -> dict[str, Any]:
+    """Describe a model, and refuse one that its description would not bring back."""
+    record, name = model_to_dict(model), type(model).__name__
+    if model_class(name).__module__ != type(model).__module__:
+        raise InputError(
+            f"Another model is called {name} too, so this one would not load. Rename your class."
+        )
+    try:
+        json.dumps(record)
+    except TypeError as error:
+        raise InputError(
+            f"{name} cannot be saved ({error}). Options must be numbers, text, lists of those, or models."
+        ) from error
+    return record
+
+
+def _chains(draws: np.ndarray) -> Group:
+    return {
+        name: ((name,), np.arange(n), {}) for name, n in zip(("chain", "draw"), draws.shape, strict=False)
+    }
+
+
+def _posterior(model: Model, draws: np.ndarray) -> Group:
+    group = _chains(draws)
+    for name, positions in model.layout.positions.items():
+        if len(positions) == 1:
+            group[name] = ("chain", "draw"), draws[..., positions[0]], {}
+        else:
+            group[f"{name}_lag"] = (f"{name}_lag",), np.arange(1, len(positions) + 1), {}
+            group[name] = ("chain", "draw", f"{name}_lag"), draws[..., list(positions)], {}
+    return group
+
+
+def _dated(name: str, data: Data) -> Group:
+    group: Group = {"date": (("date",), *stored_labels.coordinate(data.index))}
+    if data.ndim == 2:
+        group["series"] = ("series",), stored_labels.as_text(data.columns), {}
+    return group | {name: (tuple(group), data.to_numpy(), {})}
+
+
+def _netcdf(attrs: Mapping[str, Any], made: Mapping[str, Group]) -> bytes:
+    import h5netcdf
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(attrs)
+        for title, variables in made.items():
+            group = file.create_group(title)
+            group.dimensions = {name: len(x) for name, (dims, x, _) in variables.items() if dims == (name,)}
+            for name, (dims, x, own) in variables.items():
+                if x.dtype.kind == "b":  # netCDF has no such type; this is how xarray marks it
+                    x, own = x.astype("int8"), {"dtype": "bool"}
+                dtype = h5py.string_dtype() if x.dtype.kind == "O" else x.dtype
+                group.create_variable(name, dims, dtype, data=x).attrs.update(own)
+    return buffer.getvalue()
+
+
+def _checksum(text: str, arrays: Arrays) -> str:
     digest = hashlib.sha256(text.encode())
-    for group in sorted({"posterior", "sample_stats", "observed_data", "constant_data"} & set(made)):
-        for name in sorted(map(str, made[group].data_vars)):
-            digest.update(name.encode() + np.ascontiguousarray(made[group][name], "<f8").tobytes())
-        if "date" in made[group].coords:
-            dates = made[group]["date"].to_numpy()
-            numeric = dates.dtype.kind in "iufM"
-            digest.update(
-                dates.astype("<f8" if dates.dtype.kind == "f" else "<i8").tobytes()
-                if numeric
-                else "\0".join(dates).encode()
-            )
+    for group in sorted(arrays):
+        for name, x in sorted(arrays[group].items()):
+            digest.update(f"{group}/{name}{x.shape}".encode())
+            if x.dtype.kind == "O":
+                digest.update("\0".join(x).encode())
+            else:
+                digest.update(x.astype("<f8" if x.dtype.kind == "f" else "<i8").tobytes())
     return digest.hexdigest()
 
 
-def _dates_as_numbers(group: xr.Dataset) -> xr.Dataset:
-    """Write dates as whole numbers in their own unit, which loses nothing and which xarray reads as dates."""
-    if "date" not in group.coords or group["date"].dtype.kind != "M":
-        return group
-    unit = {"s": "", "ms": "milli", "us": "micro", "ns": "nano"}[np.datetime_data(group["date"].dtype)[0]]
-    attrs = {"units": f"{unit}seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
-    return group.assign_coords(date=("date", group["date"].to_numpy().astype("int64"), attrs))
-
-
-def _describe(data: Data) -> dict[str, Any]:
-    index = data.index
-    described: dict[str, Any] = {
-        "index_name": index.name,
-        "names": list(data.columns) if data.ndim == 2 else [data.name],
-    }
-    if isinstance(index, pd.PeriodIndex):
-        return described | {"index": "period", "unit": index.to_timestamp().unit, "freq": index.freqstr}
-    if isinstance(index, pd.DatetimeIndex):
-        # A frequency with its own holidays has no name that would bring it back.
-        freq = (
-            index.freqstr
-            if index.freq is not None and index.freq == pd.tseries.frequencies.to_offset(index.freqstr)
-            else None
-        )
-        return described | {"index": "dates", "unit": index.unit, "freq": freq, "zone": _zone(index)}
-    return described | {"index": "range" if isinstance(index, pd.RangeIndex) else "plain"}
-
-
-def _zone(index: pd.DatetimeIndex) -> str | float | None:
-    """A zone's name, or else its offset in seconds."""
-    if index.tz is None:
-        return None
-    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
-    if name is None and "zoneinfo/" in str(getattr(index.tz, "_filename", "")):
-        name = index.tz._filename.rpartition("zoneinfo/")[2]  # dateutil's zones know only their file
-    return name or index[-1].utcoffset().total_seconds()
-
-
-def _rebuild(described: Mapping[str, Any], stored: xr.DataArray) -> Data:
-    labels, kind = stored["date"].to_numpy(), described["index"]
-    if kind in ("dates", "period"):
-        index = pd.DatetimeIndex(labels.astype(f"datetime64[{described['unit']}]"))
-        if (zone := described.get("zone")) is not None:
-            zone = zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(seconds=zone))
-            index = index.tz_localize("UTC").tz_convert(zone)
-        index = (
-            index.to_period(described["freq"])
-            if kind == "period"
-            else pd.DatetimeIndex(index, freq=described["freq"])
-        )
-    elif kind == "range":
-        index = pd.RangeIndex(labels[0], labels[-1] + 1, labels[1] - labels[0] if len(labels) > 1 else 1)
-    else:
-        index = pd.Index(labels.tolist())
-    index_name, *names = (
-        tuple(x) if isinstance(x, list) else x for x in [described["index_name"], *described["names"]]
+def _open(path: Path) -> tuple[dict[str, Any], Arrays]:
+    """The record and the arrays of a whole file of a known format."""
+    if not path.is_file():
+        found = "This is a folder" if path.is_dir() else "There is no such file"
+        raise InputError(f"{found}. Pass the file that fit.save or `bayesvol fit` wrote, such as fit.nc.")
+    foreign = InputError(
+        "The file is damaged, or is not a fit that bayesvol saved. Check the path, or fit again."
     )
-    index = index.rename(index_name)
-    values = stored.to_numpy()
-    return pd.DataFrame(values, index, names) if values.ndim == 2 else pd.Series(values, index, name=names[0])
+    with path.open("rb") as raw:
+        if raw.read(len(_SIGNATURE)) != _SIGNATURE:
+            raise foreign
+    content = path.read_bytes()
+    # Checked before HDF5 sees the file, since some damage makes that library hang or crash.
+    body, seal = content[:-_SEAL_LENGTH], content[-_SEAL_LENGTH:]
+    if seal.startswith(_SEAL) and seal != _SEAL + hashlib.sha256(body).digest():
+        raise _damaged()
+    with h5py.File(io.BytesIO(content)) as file:
+        if "bayesvol_format" not in file.attrs:
+            raise foreign
+        if (version := np.asarray(file.attrs["bayesvol_format"]).item()) > FORMAT:
+            raise InputError(
+                f"The file has the newer format {version}, and this bayesvol reads up to {FORMAT}. Upgrade bayesvol."
+            )
+        text, checksum = _text(file.attrs["bayesvol_fit"]), _text(file.attrs["bayesvol_checksum"])
+        groups = {name: _member(file, name) for name in _GROUPS if name in file}
+        arrays = {title: {name: _array(_member(x, name)) for name in x} for title, x in groups.items()}
+    if checksum != _checksum(text, arrays):
+        raise _damaged()
+    return json.loads(text), arrays
+
+
+def _text(value: Any) -> str:
+    value = np.asarray(value).item()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _member(group: h5py.Group, name: str) -> Any:
+    """Follow no link, which could lead to another file."""
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        raise _damaged()
+    return group[name]
+
+
+def _array(stored: h5py.Dataset) -> np.ndarray:
+    # Other filters than those built into HDF5 are plug-ins, which it would search for and load.
+    plan = stored.id.get_create_plist()
+    plugged = any(plan.get_filter(i)[0] > h5py.h5z.FILTER_FLETCHER32 for i in range(plan.get_nfilters()))
+    if plugged or stored.external or stored.is_virtual:
+        raise _damaged()
+    if h5py.check_string_dtype(stored.dtype):
+        return stored.asstr()[...]
+    return stored[...].astype(bool) if "dtype" in stored.attrs else stored[...]
+
+
+def _fields(record: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
+    model = model_from_dict(record["model"])
+    stored = {name: np.atleast_3d(x) for name, x in arrays["posterior"].items() if x.ndim > 1}
+    if {name: x.shape[-1] for name, x in stored.items()} != {x.name: x.size for x in model.layout.parameters}:
+        raise InputError(f"{model.name} has other parameters now than when it was saved. Fit it again.")
+
+    def data(key: str, group: str, name: str) -> Data:
+        return stored_labels.rebuild(record[key], arrays[group]["date"], arrays[group][name])
+
+    history = None if record["history"] is None else data("history", "constant_data", "history")
+    return {name: record[name] for name in _PLAIN_FIELDS} | {
+        "model": model,
+        "sample": Sample(data("data", "observed_data", model.kind), history, record["n_fitted"]),
+        "draws": np.concatenate([stored[name] for name in model.layout.names], axis=-1),
+        "problems": tuple(record["problems"]),
+        "statistics": {name: arrays["sample_stats"][name] for name in record["statistics"]},
+        "own_covariance": None if record["own_covariance"] is None else np.array(record["own_covariance"]),
+    }
