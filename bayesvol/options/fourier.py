@@ -52,7 +52,9 @@ def fourier_time_values(
     aim = np.minimum(distance.max(), 2.5 * np.sqrt(level))
     while True:
         centre, width = _contour(cgf, level, aim)
-        aimed_at = pending & (distance <= aim[:, None])
+        aimed_at = pending & ~(
+            distance > aim[:, None]
+        )  # all of them if the model overflows, so the loop ends
         # Further out the integrand turns so fast that two step sizes could agree on a wrong value.
         in_reach = distance <= (aim + 1 / (width * _STEP))[:, None]
         for halving in range(_HALVINGS + 1):
@@ -80,6 +82,7 @@ def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
     low, high = np.zeros_like(level), 2 * aim / level + 2 / np.sqrt(level) + 1
     searching = np.ones(level.size, dtype=bool)
     centre, room, peak = np.zeros((3, level.size))
+    descent = aim
     # Zoom in on the saddlepoint, but stay a little short of it: it may lie hard by a singularity.
     for _ in range(20):
         z = low[:, None] + (high - low)[:, None] * _SEARCH_POINTS
@@ -91,7 +94,10 @@ def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
         centre = np.where(searching, z[rows, before], centre)
         peak = np.where(searching, psi[rows, before], peak)
         room = np.where(searching, z[rows, last] - centre, room)
-        searching &= (last == 0) | (height[rows, before] > height[rows, best] + 1)
+        # The height is convex, so the last slope before the centre limits how much lower it can get.
+        gap = z[:, 1] - z[:, 0]
+        descent = np.where(before > 0, (height[rows, before - 1] - height[rows, before]) / gap, descent)
+        searching &= (last == 0) | (descent * gap > 2)
         if not searching.any():
             break
         low, high = z[rows, before], z[rows, np.minimum(best + 1, z.shape[1] - 1)]
@@ -115,7 +121,9 @@ def _integrate(
     """Apply the trapezoid rule, adding nodes until the terms no longer matter."""
     sums = np.zeros((*wanted.shape, 5))
     first, count, going = 0, round(_FIRST_NODES * _STEP / step), wanted.copy()
-    while going.any() and first * step < _LONGEST_PATH:
+    # Far out, Ψ alone would overflow along the path. So it takes in the decay that all strikes share.
+    nearest = np.where(wanted, distance, distance.max()).min(axis=1, keepdims=True)
+    while first == 0 or (going.any() and first * step < _LONGEST_PATH):
         v = step * np.arange(first, first + count)
         offset = width[:, None] * (_SLANT * (np.cosh(v) - 1) + 1j * np.sinh(v))
         s = _argument(centre[:, None] + offset)
@@ -124,8 +132,9 @@ def _integrate(
             peak = psi[:, 0].real.copy()
         measure = width[:, None] * (np.cosh(v) - 1j * _SLANT * np.sinh(v)) * np.where(v, step, step / 2)
         with np.errstate(over="ignore", invalid="ignore"):  # a term that overflows gives an infinite error
-            excess = np.exp(psi - peak[:, None]) - np.exp(level[:, None] * s - peak[:, None])
-            _add_terms(excess * measure / (2 * np.pi * s), offset, distance, going, sums)
+            common = peak[:, None] + offset * nearest
+            excess = np.exp(psi - common) - np.exp(level[:, None] * s - common)
+            _add_terms(excess * measure / (2 * np.pi * s), offset, distance - nearest, going, sums)
         first, count = first + count, round(_MORE_NODES * _STEP / step)
         log_value, slope, error, tail = _finish(sums, peak, level, centre, width, distance, step)
         going &= tail > np.maximum(tolerance / 10, error)
@@ -139,12 +148,12 @@ def _add_terms(
     """Add to five sums: even terms, odd terms, sizes, the last two sizes, and terms times offsets."""
     nodes = terms.shape[1]
     for draw in range(terms.shape[0]):
-        for strike in range(distance.size):
+        for strike in range(distance.shape[1]):
             if going[draw, strike]:
                 total = sums[draw, strike]
                 total[3] = 0.0
                 for node in range(nodes):
-                    term = terms[draw, node] * cmath.exp(-offset[draw, node] * distance[strike])
+                    term = terms[draw, node] * cmath.exp(-offset[draw, node] * distance[draw, strike])
                     size = abs(term.real) + abs(term.imag)
                     total[node % 2] += term.real
                     total[2] += size

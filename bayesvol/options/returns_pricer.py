@@ -1,7 +1,7 @@
 """Prices from a model of returns, by simulation.
 
 Under the pricing measure the shocks keep their law and the variance its recursion. Each day the forward price
-is multiplied by 1 + e − E[e | past], so it is a martingale; if that factor is negative the price is 0 for good.
+is multiplied by 1 + e − E[e | past], so it is a martingale. A negative factor is default: 0 from then on.
 """
 
 from collections.abc import Iterator
@@ -17,10 +17,9 @@ from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.graph import ops
 from bayesvol.graph.recursion import Loop, Scalars
 from bayesvol.options.terms import Array
-from bayesvol.options.values import Values, standard_error
+from bayesvol.options.values import BATCHES, Values, standard_error
 
-BATCHES = 16
-# The sum of a path's normal scores is drawn this much wider, and weighted back, so that paths reach far strikes.
+# The sum of a path's normal scores is drawn this much wider and weighted back, so as to reach far strikes.
 _WIDENING = 1.6
 _REACH, _STEPS = 7.5, 1024  # of the table that turns normal scores into shocks
 _BLOCK = 2**17  # numbers held at once: they stay in the cache
@@ -117,9 +116,9 @@ class ReturnsPricer:
         drift, default = float(np.mean(means) - 1), float(np.mean(defaults))
         if abs(drift) > max(_NOTABLE_DRIFT, 3 * standard_error(np.array(means))) or default > _NOTABLE_DRIFT:
             warn(
-                f"Within {days} days {default:.2%} of the paths default, by a return below -100%, and the mean "
-                f"price missed the forward by {drift:+.2%} before it was scaled to it. The model's tails are "
-                "very heavy at this expiry.",
+                f"Within {days} days {default:.2%} of the paths default, by a return below -100%. The "
+                f"mean price missed the forward by {drift:+.2%} before it was scaled to it. The model's "
+                "tails are very heavy at this expiry.",
                 AccuracyWarning,
             )
         value, delta = np.moveaxis(np.array(payoffs), 2, 0)

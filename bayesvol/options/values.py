@@ -7,6 +7,8 @@ import numpy as np
 
 from bayesvol.options.terms import Array
 
+BATCHES = 16  # independent parts of a simulation, whose spread gives its error
+
 
 @dataclass(frozen=True)
 class Values:

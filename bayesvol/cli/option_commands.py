@@ -1,0 +1,193 @@
+"""The commands that price options and calibrate to their quotes."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayesvol
+from bayesvol.cli.estimation import Estimation, open_fit
+from bayesvol.cli.options import Changes, ModelNames, Out, SavedFit, Seed
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_json, write_table
+from bayesvol.cli.source import Source
+from bayesvol.errors import InputError
+
+_MOST_IN_A_RANGE = 10_000
+_UNITS_OF_SOURCE = {"%": "percent", "%²": "percent"}
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+Units = Annotated[
+    str | None,
+    _option(
+        "--units", "UNITS", "Of the data: decimal, percent or annualised. Known if they came from prices."
+    ),
+]
+Night = Annotated[
+    float | None, _option("--night", "X", "The factor from realized to close-to-close variance.")
+]
+
+
+def price(
+    fit: SavedFit,
+    spot: Annotated[float, _option("--spot", "S", "The price of the asset on the fit's last date.")],
+    strikes: Annotated[
+        list[str], _option("--strikes", "LIST", "Such as 90,100,110, or 80:120:5 for a range.")
+    ],
+    days: Annotated[list[str], _option("--days", "LIST", "Trading days to expiry, such as 63 or 21,63.")],
+    rate: Annotated[float, _option("--rate", "R", "Annual, as a decimal: 0.02 for 2%.")] = 0.0,
+    dividend: Annotated[float, _option("--dividend", "Q", "Annual yield, as a decimal.")] = 0.0,
+    kind: Annotated[str, _option("--kind", "call|put", "The kind of option.")] = "call",
+    units: Units = None,
+    night: Night = None,
+    prob: Annotated[float, _option("--prob", "P", "The probability of the intervals.")] = 0.95,
+    draws: Annotated[int | None, _option("--draws", "N", "How many posterior draws to use.")] = None,
+    paths: Annotated[int | None, _option("--paths", "N", "Simulated paths for each draw.")] = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, _option("--out", "DIR", "A folder for prices.csv and a plot.")] = None,
+) -> None:
+    """Price European options from a saved fit or calibration."""
+    terms = {"spot": spot, "strikes": _numbers("--strikes", strikes), "days": _numbers("--days", days)}
+    terms |= {"rate": rate, "dividend": dividend, "kind": kind, "night": night, "prob": prob}
+    saved = open_fit(fit)
+    units = units or _UNITS_OF_SOURCE.get(saved.details.get("source", {}).get("units", [None])[-1])
+    out = out and make_folder(out)
+    table = bayesvol.price_options(saved, units=units, draws=draws, paths=paths, seed=seed, **terms)
+    hidden = "^delta_" if saved.is_posterior else "_lower$|_upper$"
+    shown = table.drop(columns=table.filter(regex=hidden).columns).reset_index()
+    print_table(shown, f"European {kind}s under {saved.model.name}, spot {spot:g}", index=False)
+    if "pricing" not in saved.details:
+        say("\nThis is a fit to history, so the prices carry no variance risk premium.")
+    if out:
+        from bayesvol.reporting.option_plots import smile, term_structure
+
+        write_table(table, out / "prices.csv")
+        plot = smile if len(table.index.unique("strike")) > 1 else term_structure
+        _save_plot(plot, table, out / "prices.png")
+        say(f"Wrote prices.csv and prices.png in {out}.")
+
+
+def calibrate(
+    quotes: Annotated[
+        Path,
+        typer.Argument(metavar="QUOTES", help="A table with quote_date, expiry, type, strike, bid and ask."),
+    ],
+    source: Source,
+    model: ModelNames,
+    out: Out,
+    units: Units = None,
+    night: Night = None,
+    method: Annotated[str, _option("--method", "mle|map|nuts", "The estimator.")] = "mle",
+    min_days: Annotated[int, _option("--min-days", "N", "The shortest expiry, in calendar days.")] = 15,
+    max_days: Annotated[int, _option("--max-days", "N", "The longest expiry, in calendar days.")] = 180,
+    holidays: Annotated[
+        str, _option("--holidays", "DATES", "nyse, none, or dates such as 2019-12-25,2019-12-26.")
+    ] = "nyse",
+    draws: Annotated[int | None, _option("--draws", "N", "For nuts: draws in each chain.")] = None,
+    tune: Annotated[int | None, _option("--tune", "N", "For nuts: warm-up draws in each chain.")] = None,
+    chains: Annotated[int | None, _option("--chains", "N", "For nuts: how many chains.")] = None,
+    cores: Annotated[int | None, _option("--cores", "N", "For nuts: how many processors.")] = None,
+    target_accept: Annotated[float | None, _option("--target-accept", "P", "For nuts.")] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+) -> int:
+    """Calibrate risk-neutral parameters to option QUOTES, given a FILE of daily realized variance."""
+    from bayesvol.models.specs import read_spec
+    from bayesvol.options.panel import Panel
+    from bayesvol.reporting.text import file_name
+
+    estimation = Estimation(method, seed, draws, tune, chains, cores, target_accept)
+    specs = {spec.model.name: spec for spec in (read_spec(name, changes) for name in model)}
+    if len(specs) < len(model):
+        raise InputError(
+            "Two of the models have the same class and options. Calibrate them in separate runs."
+        )
+    read = source.read(next(iter(specs.values())).model)
+    calendar = {"nyse": "nyse", "none": None}.get(holidays.lower(), holidays.split(","))
+    panel = bayesvol.prepare_quotes(quotes, min_days=min_days, max_days=max_days, holidays=calendar)
+    given: dict[str, Any] = {"units": units or _UNITS_OF_SOURCE.get(read.units or "")}
+    given["night"] = 1.0 if night is None else night
+    for spec in specs.values():  # refuse a bad last model before the first has run
+        Panel.of(spec.model, panel, read.data, None, error_prior=None, **given)
+    out = make_folder(out)
+    print_table(panel.dropped.to_frame(), f"Kept {len(panel):,} quotes")
+
+    results = {}
+    given |= {"method": estimation.method, "seed": seed, "progress": sys.stderr.isatty()}
+    for name, spec in specs.items():
+        settings = estimation.settings(spec) | ({} if cores is None else {"cores": cores})
+        results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **given | settings)
+        _write(result, out if len(specs) == 1 else make_folder(out / file_name(name)))
+        say(f"\n{result!r}")
+    _report_errors(results, out)
+    say(f"\nWrote the results in {out}.")
+    return SUCCESS if all(result.converged for result in results.values()) else NOT_CONVERGED
+
+
+def _write(result: Any, folder: Path) -> None:
+    from bayesvol.reporting.option_plots import calibration_smiles
+
+    result.fit.save(folder / "fit.nc")
+    write_table(result.errors, folder / "errors.csv")
+    summary = {"model": result.model.name, "method": result.method, "n_obs": len(result.quotes)}
+    names = ["converged", "problems", "on_bound", "params", "error_sd", "ivrmse"]
+    names += [] if result.method == "nuts" else ["loglik", "aic", "bic"]
+    summary |= {name: getattr(result, name) for name in names} | {"dropped": result.quotes.dropped.to_dict()}
+    write_json(summary, folder / "summary.json")
+    _save_plot(calibration_smiles, result, folder / "smiles.png")
+
+
+def _report_errors(results: dict[str, Any], out: Path) -> None:
+    import pandas as pd
+
+    from bayesvol.options.scores import GROUPS
+
+    tables = {}
+    for by in GROUPS:
+        each = {name: result.ivrmse_by(by) for name, result in results.items()}
+        counts = next(iter(each.values()))["quotes"]
+        tables[by] = pd.DataFrame({"quotes": counts} | {name: x["ivrmse"] for name, x in each.items()})
+        print_table(tables[by], f"IVRMSE by {by}")
+    write_table(pd.concat(tables, names=["by", "group"]), out / "ivrmse.csv")
+    if len(results) > 1:
+        comparison = bayesvol.compare_calibrations(results)
+        print_table(comparison, "Each model against the one above it")
+        write_table(comparison, out / "comparison.csv")
+
+
+def _save_plot(plot: Any, source: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from bayesvol.data.atomic import atomic_path
+
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    plot(source, ax=figure.add_subplot())
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=150)
+
+
+def _numbers(flag: str, texts: list[str]) -> list[float]:
+    """Read numbers and ranges first:last:step, parted by commas."""
+    values = []
+    for part in ",".join(texts).split(","):
+        try:
+            first, *rest = map(float, part.split(":"))
+            last, step = rest or (first, 1.0)
+            count = math.floor((last - first) / step + 1e-9) + 1
+        except (ValueError, ArithmeticError):
+            count = 0
+        if not 0 < count <= _MOST_IN_A_RANGE:
+            raise InputError(
+                f"{flag} cannot take {part!r}. Give numbers such as 90,100,110, or first:last:step such as "
+                f"80:120:5 for at most {_MOST_IN_A_RANGE:,} of them."
+            )
+        values += [round(first + i * step, 12) for i in range(count)]
+    return values
+
+
+COMMANDS = {"price": price, "calibrate": calibrate}

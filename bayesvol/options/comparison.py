@@ -1,0 +1,78 @@
+"""Compare calibrations of several models to the same quotes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import AccuracyWarning, InputError, unknown_name, warn
+from bayesvol.evaluation.accuracy import diebold_mariano
+from bayesvol.evaluation.tables import by_name, noted
+from bayesvol.options.result import Calibration
+
+_FEWEST_DATES = 5
+_SAME_QUOTE = ["quote_date", "expiry", "strike", "implied_vol"]
+
+
+def compare_calibrations(
+    calibrations: Sequence[Calibration] | Mapping[str, Calibration], against: str | None = None
+) -> pd.DataFrame:
+    """Tabulate the fit of several calibrations, with Diebold-Mariano tests of their squared errors.
+
+    The errors of one date move together, so the test takes each date's sum of squares as one loss.
+
+    Parameters
+    ----------
+    calibrations : list or dict of Calibration
+        To the same quotes.
+    against : str, optional
+        The name of the one that all others are tested against. By default each is tested against the one
+        before it, so list them from the simplest.
+
+    Returns
+    -------
+    DataFrame
+        In the order given: `ivrmse`, its `ratio` to the first, `loglik` and `bic` (NaN for a posterior),
+        `against`, `dm_statistic` (negative where the row fits better) and its two-sided `p_value`.
+    """
+    named = by_name(calibrations, "calibrations", _name)
+    for calibration in named.values():
+        _name(calibration)
+    names = list(named)
+    if against is not None and against not in names:
+        raise unknown_name("calibration", against, names)
+    errors = {name: calibration.errors for name, calibration in named.items()}
+    quotes = errors[names[0]][_SAME_QUOTE]
+    for name, table in errors.items():
+        if not np.array_equal(table[_SAME_QUOTE], quotes):
+            raise InputError(
+                f"{name} and {names[0]} were calibrated to different quotes. Give both the same."
+            )
+    losses = {
+        name: (table["error"] ** 2).groupby(table["quote_date"].to_numpy()).sum()
+        for name, table in errors.items()
+    }
+    testable = quotes["quote_date"].nunique() >= _FEWEST_DATES
+
+    rows = {}
+    for before, name in zip([None, *names], names, strict=False):
+        one, rival = named[name], before if against is None else None if against == name else against
+        criteria = (np.nan, np.nan) if one.method == "nuts" else (one.loglik, one.bic)
+        test = diebold_mariano(losses[name], losses[rival]) if rival and testable else (np.nan, np.nan)
+        rows[name] = [one.ivrmse, one.ivrmse / named[names[0]].ivrmse, *criteria, rival or "", *test]
+    columns = ["ivrmse", "ratio", "loglik", "bic", "against", "dm_statistic", "p_value"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("model")
+    if not testable:
+        warn(
+            f"The Diebold-Mariano test needs {_FEWEST_DATES} quote dates, and is left as NaN.",
+            AccuracyWarning,
+        )
+    return noted(table, ["The errors are those of the fitted quotes, which favours the larger model."])
+
+
+def _name(calibration: object) -> str:
+    if not isinstance(calibration, Calibration):
+        raise InputError(
+            f"Pass results of calibrate, not a {type(calibration).__name__}. For fits, use compare."
+        )
+    return calibration.model.name

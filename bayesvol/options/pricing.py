@@ -1,0 +1,234 @@
+"""European option prices from a fit, with posterior intervals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvol.errors import AccuracyWarning, InputError, require_count, unknown_name, warn
+from bayesvol.fit.blocks import thin
+from bayesvol.fit.fit import Fit
+from bayesvol.fit.summary import interval_levels
+from bayesvol.models.returns import ReturnsModel
+from bayesvol.options.black_scholes import Contracts
+from bayesvol.options.fourier_pricer import FourierPricer
+from bayesvol.options.mixture_pricer import MixturePricer
+from bayesvol.options.result import Calibration
+from bayesvol.options.returns_pricer import ReturnsPricer
+from bayesvol.options.terms import Array, days_to_expiry, number, numbers, variance_factor
+from bayesvol.options.values import BATCHES, Pricer, Values
+from bayesvol.seeds import Seed, generator
+
+_METHODS = ("fourier", "simulation")
+_DRAWS = {"fourier": 1000, "simulation": 200}
+# For one draw and for each of many, by whether returns are simulated. Paths of the variance leave less noise.
+_PATHS = {True: (2**16, 2**13), False: (2**14, 2**11)}
+_FEWEST_PATHS = 2**8
+_BLOCK = 64  # draws that go through the inversion together
+_LONGEST = 7560  # thirty years
+
+
+def price_options(
+    fit: Fit | Calibration,
+    *,
+    spot: float,
+    strikes: ArrayLike,
+    days: ArrayLike,
+    rate: float = 0,
+    dividend: float = 0,
+    kind: ArrayLike = "call",
+    units: str | None = None,
+    prob: float = 0.95,
+    night: float | None = None,
+    method: str | None = None,
+    draws: int | None = None,
+    paths: int | None = None,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """Price European options at the close of the last date of a fit's data.
+
+    A fit to history carries no variance risk premium; a `calibrate` result does.
+
+    Parameters
+    ----------
+    fit : Fit or Calibration
+        Of daily data.
+    spot, strikes
+        In money.
+    days : int or list of int
+        Trading days to expiry.
+    rate, dividend : float
+        Annual (252 days), continuously compounded, as decimals.
+    kind : {"call", "put"}, or a list with one for each strike
+    units : {"decimal", "percent", "annualised"}
+        Those of the fitted data, in which a daily variance of (1%)² is 0.0001, 1 or 0.0252. Required, except
+        after a calibration or for `JointGamma`, which know them.
+    prob : float
+        The probability of the central intervals.
+    night : float, optional
+        For a model of realized variance, the factor that turns it into the variance from close to close. By
+        default that of the model or the calibration, and else 1.
+    method : {"fourier", "simulation"}, optional
+        By default Fourier inversion, where the model allows it.
+    draws : int, optional
+        How many posterior draws to use, evenly spaced. By default 1000, or 200 for a simulation.
+    paths : int, optional
+        Simulated paths for each draw, rounded up to a power of two. By default 65,536 for one draw and 8192
+        for each of many; a quarter of that where only the variance is simulated.
+    seed : int or Generator, optional
+        Of the simulation.
+
+    Returns
+    -------
+    DataFrame
+        By strike, or by days and strike if `days` is a list. `price` and `delta` (the price's derivative in
+        the spot) are posterior means, and `implied_vol` is that of `price`, as an annual decimal. Each has
+        its interval in `<name>_lower` and `<name>_upper`, which for a point fit has no width. A simulation
+        adds `mc_error`, the standard error of `price`.
+    """
+    source = fit.fit if isinstance(fit, Calibration) else fit
+    if not isinstance(source, Fit):
+        raise InputError(
+            f"Pass a Fit, from sample, mle or fix, or a Calibration; not a {type(fit).__name__}."
+        )
+    levels, expiries = interval_levels(prob), _expiries(days)
+    strike = _list_of("strikes", numbers("strikes", strikes, above=0))
+    if np.ndim(kind) and np.shape(kind) != strike.shape:
+        raise InputError(
+            f"kind must be 'call', 'put' or a list with one for each of the {len(strike)} strikes."
+        )
+    carry = number("rate", rate), number("dividend", dividend)
+    chains = [Contracts.on_spot(number("spot", spot), strike, each, *carry, kind) for each in expiries]
+    pricer, method = _choose_pricer(source, units, night, method, draws, paths, seed)
+
+    tables, checks = [], {}
+    for each, contracts in zip(expiries, chains, strict=True):
+        values = pricer(each, contracts.log_moneyness)
+        tables.append(_summarise(contracts, values, float(spot), levels))
+        for name, value in values.checks.items():
+            checks[name] = checks.get(name, {}) | {each: value}
+    index = pd.Index(strike, name="strike")
+    if np.ndim(days):
+        index = pd.MultiIndex.from_product([pd.Index(expiries, name="days"), index])
+    table = pd.DataFrame(
+        np.concatenate([np.column_stack([*t.values()]) for t in tables]), index, [*tables[0]]
+    )
+    table.attrs = {"spot": float(spot), "days": expiries, "prob": prob, "method": method, **checks}
+    return table
+
+
+def _list_of(name: str, values: Array) -> Array:
+    if values.ndim > 1 or not values.size:
+        raise InputError(f"{name} must be a number or a plain list of at least one number.")
+    return np.atleast_1d(values)
+
+
+def _expiries(days: Any) -> list[int]:
+    if np.asarray(days).dtype.kind not in "iuf":
+        raise InputError(f"days must be a number of trading days, such as 63, not {days!r}.")
+    values = _list_of("days", days_to_expiry(days))
+    if (odd := (values % 1 != 0) | (values > _LONGEST)).any():
+        raise InputError(f"days must be whole trading days, at most {_LONGEST}, not {values[odd][0]:g}.")
+    return values.astype(int).tolist()
+
+
+def _choose_pricer(
+    fit: Fit, units: Any, night: Any, method: str | None, draws: int | None, paths: int | None, seed: Seed
+) -> tuple[Pricer, str]:
+    model, sample, rng = fit.model, fit.sample, generator(seed)
+    series = _driving_series(model)
+
+    def law(some: Array) -> Any:
+        return model.condition(some, sample, np.array([sample.n_rows]), series)
+
+    first = law(fit.flat_draws[:1])
+    if (
+        model.kind_of(series) == "returns"
+        and not isinstance(model, ReturnsModel)
+        and not hasattr(first, "variance_paths")
+    ):
+        raise _no_price(model)
+    if method is None:
+        method = "fourier" if hasattr(first, "total_cgf") else "simulation"
+    if method not in _METHODS:
+        raise unknown_name("method", method, _METHODS)
+    if method == "fourier" and not hasattr(first, "total_cgf"):
+        raise InputError(f"{model.name} has no cumulant function to invert. Use method='simulation'.")
+    if method == "fourier" and paths is not None:
+        raise InputError("Fourier inversion draws no paths. Leave out paths, or pass method='simulation'.")
+    count = _DRAWS[method] if draws is None else require_count("draws", draws)
+    chosen, factor = thin(fit.flat_draws, min(count, len(fit.flat_draws))), _factor(fit, series, units, night)
+
+    if method == "fourier":
+        blocks = [chosen[i : i + _BLOCK] for i in range(0, len(chosen), _BLOCK)]
+        return FourierPricer(
+            [first] if len(chosen) == 1 else [law(block) for block in blocks], factor
+        ), method
+    if paths is None:
+        paths = _PATHS[isinstance(model, ReturnsModel)][len(chosen) > 1]
+    paths = BATCHES << ((require_count("paths", paths, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
+    if isinstance(model, ReturnsModel):
+        return ReturnsPricer(model, chosen, sample, factor, paths, rng), method
+    return MixturePricer([law(draw[None]) for draw in chosen], factor, paths, rng), method
+
+
+def _factor(fit: Fit, series: int, units: Any, night: Any) -> float:
+    """Return what turns the model's variance into a daily decimal one, from close to close."""
+    model, values = fit.model, fit.sample.values[series]
+    known = fit.details.get("pricing", model.options)
+    stated = known.get("units")
+    if stated and units is not None and str(units).replace("z", "s") != stated.replace("z", "s"):
+        raise InputError(f"The data were fitted with units={stated!r}, not {units!r}. Leave out units.")
+    if model.kind_of(series) == "variance":
+        night = number("night", known.get("night", 1.0) if night is None else night, above=0)
+        return night * variance_factor(stated or units, float(values.mean()))
+    if night is not None:
+        raise InputError(f"night scales a realized variance, and {model.name} has none. Leave it out.")
+    return variance_factor(stated or units, float(np.mean(values**2)))
+
+
+def _driving_series(model: Any) -> int:
+    """Find the series that drives the price: the variance if the model has one, and else the returns."""
+    kinds = [model.kind_of(i) for i in range(max(len(model.series), 1))]
+    if kinds.count("variance") == 1:
+        return kinds.index("variance")
+    if kinds != ["returns"]:
+        raise _no_price(model)
+    return 0
+
+
+def _no_price(model: Any) -> InputError:
+    return InputError(
+        f"{model.name} gives no law for the price of one asset. Fit a model of its returns or of its "
+        "variance, such as GJR() or GARG()."
+    )
+
+
+def _summarise(
+    contracts: Contracts, values: Values, spot: float, levels: tuple[float, float]
+) -> dict[str, Array]:
+    # Price and implied volatility both rise with the time value, so its order statistics serve for both.
+    ranks = np.round(np.array(levels) * (len(values.log_value) - 1)).astype(int)
+    with np.errstate(invalid="ignore"):  # NaN, of which the pricer has warned
+        mean = np.logaddexp.reduce(values.log_value) - np.log(len(values.log_value))
+    log_value = np.vstack([mean, np.sort(values.log_value, axis=0)[ranks]])
+    volatility = contracts.volatility(log_value)
+    if (unreached := log_value == -np.inf).any():
+        volatility[unreached] = np.nan
+        strikes = ", ".join(f"{strike:g}" for strike in contracts.strike[unreached.any(axis=0)])
+        warn(
+            f"At {contracts.days[0]:g} days no path reached the strike(s) {strikes}, under some draw. "
+            "There the price is the intrinsic value and the implied volatility is NaN. Ask for more paths.",
+            AccuracyWarning,
+        )
+    by_parity = 1 * contracts.call - (contracts.log_moneyness >= 0)
+    delta = (values.delta + by_parity) * contracts.discount * contracts.forward / spot
+    parts = {
+        "price": contracts.price(log_value),
+        "implied_vol": volatility,
+        "delta": np.vstack([delta.mean(axis=0), np.sort(delta, axis=0)[ranks]]),
+    }
+    ends = ("", "_lower", "_upper")
+    columns = {name + end: row for name, part in parts.items() for end, row in zip(ends, part, strict=True)}
+    return columns if values.error is None else columns | {"mc_error": contracts.unit * values.error}

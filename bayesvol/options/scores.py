@@ -1,0 +1,36 @@
+"""Implied-volatility errors, summed up in all and in groups."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError, unknown_name
+from bayesvol.options.terms import numbers
+
+# The column that each grouping reads, and the edges of Feunou (2023).
+GROUPS = {
+    "delta": ("delta", (0.3, 0.4, 0.5, 0.6, 0.7)),
+    "maturity": ("calendar_days", (30, 60, 90, 120, 150)),
+    "volatility": ("volatility_level", (0.15, 0.2, 0.25, 0.3, 0.35)),
+}
+
+
+def root_mean_square(errors: pd.Series) -> float:
+    """Return it, or NaN if any error is NaN."""
+    return float(np.sqrt(np.mean(errors.to_numpy() ** 2)))
+
+
+def ivrmse_table(errors: pd.DataFrame, by: str, edges: Any = None) -> pd.DataFrame:
+    """Group quotes that have an `error`. A group includes its lower edge."""
+    if not isinstance(by, str) or by not in GROUPS:
+        raise unknown_name("grouping", by, GROUPS)
+    column, default = GROUPS[by]
+    cuts = np.ravel(numbers("edges", default if edges is None else edges))
+    if not cuts.size or (np.diff(cuts) <= 0).any():
+        raise InputError(f"edges must be a rising list of numbers, such as {list(default)}.")
+    labels = [f"< {cuts[0]:g}", *(f"{a:g} to {b:g}" for a, b in pairwise(cuts)), f">= {cuts[-1]:g}"]
+    groups = errors["error"].groupby(np.searchsorted(cuts, errors[column], side="right"))
+    table = groups.agg(quotes="size", ivrmse=root_mean_square, bias="mean")
+    return table.set_axis(pd.Index([labels[i] for i in table.index], name=by))

@@ -1,0 +1,119 @@
+"""Plots of implied volatility: smiles, term structures and a calibration against its quotes."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+from bayesvol.reporting import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["calibration_smiles", "smile", "term_structure"]
+
+_SIZE = (6.0, 3.8)
+_SMILE_DAYS, _TERM_DAYS = (21, 63), (5, 10, 21, 42, 63, 126, 252)
+_VOLATILITY = "implied volatility (% a year)"
+
+
+def smile(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes:
+    """Plot implied volatility against the strike, with a line and a posterior band for each expiry.
+
+    Parameters
+    ----------
+    prices : DataFrame, Fit or Calibration
+        A table from `price_options`, or what to make one from.
+    ax : Axes, optional
+    **terms
+        With a fit, the arguments of `price_options`, such as `units`. By default the spot is 100, the
+        expiries are 21 and 63 days, and the strikes reach two standard deviations at the first of them.
+    """
+    if not isinstance(prices, pd.DataFrame):
+        terms = {"spot": 100.0, "days": _SMILE_DAYS} | terms
+        if "strikes" not in terms:
+            days, level = next(
+                iter(_table(prices, terms | {"strikes": terms["spot"]})["implied_vol"].items())
+            )
+            terms["strikes"] = terms["spot"] * np.exp(np.linspace(-2, 2, 41) * level * np.sqrt(days[0] / 252))
+    return _lines(_table(prices, terms), "days", "{:g} days", ax, "strike", "Smile")
+
+
+def term_structure(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes:
+    """Plot implied volatility against the time to expiry, with a line and a posterior band for each strike.
+
+    The arguments are those of `smile`. With a fit, the strike is by default the spot, and the expiries run
+    from 5 to 252 days.
+    """
+    if not isinstance(prices, pd.DataFrame):
+        terms = {"spot": 100.0, "days": _TERM_DAYS, "strikes": terms.get("spot", 100.0)} | terms
+    table = _table(prices, terms)
+    return _lines(table, "strike", "strike {:g}", ax, "trading days to expiry", "Term structure")
+
+
+def calibration_smiles(calibration: Any, date: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Plot one date's quotes as dots, and the calibrated model as lines, for each expiry.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    date : str or Timestamp, optional
+        A quote date; by default the last.
+    ax : Axes, optional
+    """
+    from bayesvol.options.result import Calibration
+
+    if not isinstance(calibration, Calibration):
+        raise InputError(f"Pass the result of calibrate, not a {type(calibration).__name__}.")
+    errors = calibration.errors
+    dates = errors["quote_date"]
+    day = dates.max() if date is None else pd.to_datetime(date, errors="coerce")
+    if not (dates == day).any():
+        raise InputError(
+            f"There are no quotes on {date}. Choose a quote date from {dates.min():%Y-%m-%d} to "
+            f"{dates.max():%Y-%m-%d}; calibration.errors lists them."
+        )
+    ax = style.axis(ax, _SIZE)
+    for (days, chain), color in zip(errors[dates == day].groupby("days"), cycle(style.COLORS)):
+        chain = chain.assign(moneyness=chain["strike"] / chain["forward"]).sort_values("moneyness")
+        ax.plot(chain["moneyness"], 100 * chain["implied_vol"], ".", color=color, markersize=4)
+        ax.plot(chain["moneyness"], 100 * chain["model_vol"], color=color, label=f"{days} days")
+    title = f"{calibration.model.name} (lines) and quotes (dots), {day:%Y-%m-%d}"
+    return style.finish(ax, "strike / forward", _VOLATILITY, title)
+
+
+def _table(prices: Any, terms: dict[str, Any]) -> pd.DataFrame:
+    """Return prices by days and strike."""
+    from bayesvol.options.pricing import price_options
+
+    if not isinstance(prices, pd.DataFrame):
+        prices = price_options(prices, **terms)
+    elif terms:
+        raise InputError(
+            f"The table holds its prices already. Leave out {', '.join(terms)}, or pass the fit."
+        )
+    if "implied_vol_lower" in prices and prices.index.names == ["days", "strike"]:
+        return prices
+    if "implied_vol_lower" not in prices or len(prices.attrs.get("days", ())) != 1:
+        raise InputError("Pass a whole table from price_options, or a fit.")
+    return pd.concat({prices.attrs["days"][0]: prices}, names=["days"])
+
+
+def _lines(table: pd.DataFrame, by: str, name: str, ax: Axes | None, x: str, title: str) -> Axes:
+    ax, banded = style.axis(ax, _SIZE), False
+    for (key, line), color in zip(table.groupby(by), cycle(style.COLORS)):
+        line = 100 * line.droplevel(by).sort_index()
+        marker = "o" if len(line) < 12 else None
+        ax.plot(line.index, line["implied_vol"], color=color, marker=marker, ms=3, label=name.format(key))
+        lower, upper = line["implied_vol_lower"], line["implied_vol_upper"]
+        if (upper > lower).any():
+            ax.fill_between(line.index, lower, upper, color=color, alpha=style.BAND, linewidth=0)
+            banded = True
+    prob = table.attrs.get("prob")
+    return style.finish(
+        ax, x, _VOLATILITY, f"{title}, with {100 * prob:g}% bands" if banded and prob else title
+    )
