@@ -1,14 +1,15 @@
 """What the models with a hidden state share: one statement of a filter gives its likelihood and its states."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bayesvol.data.series import Sample
+from bayesvol.graph import ops
 from bayesvol.graph.expression import leaves
 from bayesvol.graph.likelihood import Kernel, Likelihood
 from bayesvol.graph.recursion import Loop, Recursion, Scalars
@@ -37,9 +38,16 @@ class FilteredModel(Model):
     def filter_step(self, p: Params, state: Scalars, value: Any) -> tuple[Any, Scalars]:
         """The log-density of a value, and the state after it."""
 
+    @property
+    def _bare(self) -> Self:
+        """The structure without the start, so that a filter, which is slow to compile, is compiled once."""
+        return replace(self.structure, start=None)
+
     def likelihood(self, sample: Sample) -> Likelihood:
-        constants = np.array([] if self.start is None else [self.start])
-        kernel = Kernel.of(_Filter(self.structure))
+        kernel, constants = (
+            Kernel.of(_Filter(self._bare)),
+            np.array([-1.0 if self.start is None else self.start]),
+        )
         return Likelihood(kernel, sample.values, sample.weights, sample.n_start, constants)
 
     def starts(self, draws: Array, sample: Sample) -> Array:
@@ -59,7 +67,7 @@ class FilteredModel(Model):
         result = np.empty((state.shape[1], len(draws), len(rows)))
         while row < rows[-1]:
             end = min(row + 1 + _CHUNK // len(draws), rows[-1])
-            state, path = _loop(self.structure)(draws, state, sample.values[:, row:end])
+            state, path = _loop(self._bare)(draws, state, sample.values[:, row:end])
             inside = (rows >= row) & (rows < end)
             result[:, :, inside], row = path[:, :, rows[inside] - row].swapaxes(0, 1), end
         result[:, :, rows == row] = state.T[:, :, None]
@@ -69,23 +77,20 @@ class FilteredModel(Model):
 
 @dataclass(frozen=True)
 class _Filter(Recursion):
-    """The filter of a model's structure. A given start is its one constant."""
+    """The filter of a model's structure. Its one constant is the start, or is negative for the default."""
 
     model: FilteredModel
 
     @property
     def sizes(self) -> tuple[int, int, int]:
-        return len(self.model.layout.labels), int(self.model.start is not None), 1
+        return len(self.model.layout.labels), 1, 1
 
     def averages(self, theta: Scalars, row: Scalars) -> Scalars:
-        return (
-            [self.model.start_term(self.model.layout.split(theta), row[0])]
-            if self.model.start is None
-            else []
-        )
+        return [self.model.start_term(self.model.layout.split(theta), row[0])]
 
     def initial(self, theta: Scalars, means: Scalars) -> Scalars:
-        return self.model.filter_start(self.model.layout.split(theta), means[0] if means else theta[-1])
+        start = ops.where(theta[-1] < 0, means[0], theta[-1])
+        return self.model.filter_start(self.model.layout.split(theta), start)
 
     def step(self, theta: Scalars, state: Scalars, row: Scalars) -> Scalars:
         return self.model.filter_step(self.model.layout.split(theta), state, row[0])[1]
@@ -97,5 +102,5 @@ class _Filter(Recursion):
 @cache
 def _loop(model: FilteredModel) -> Loop:
     recursion, size = _Filter(model), len(model.layout.labels)
-    entries = len(recursion.initial(leaves(size + 1), []))
+    entries = len(recursion.initial(leaves(size + 1), leaves(1)))
     return Loop(lambda theta, state, row: (recursion.step(theta, state, row), state), size, entries, 1)
