@@ -122,6 +122,12 @@ class GammaConditional(ProcessConditional):
         levels = np.where(level <= self.atom, 0.0, level).ravel()
         return quantiles(evaluate, levels, self.mean().ravel(), self.variance().ravel()).reshape(self.shape)
 
+    def total_cgf(self, row: int, horizon: int) -> Any:
+        """The cumulant function of the sum of `horizon` values from one of the rows, for u (draws, nodes)."""
+        from bayesvol.models.gamma.kernels import multi_step_cgf
+
+        return multi_step_cgf(self.process, self.x[: self.rows[row]], self.start, horizon, True)
+
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
         from bayesvol.models.gamma.simulation import simulate_rows
 

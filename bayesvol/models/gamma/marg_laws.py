@@ -1,7 +1,7 @@
 """The conditional laws of MARG: a mixture of three noncentral gamma laws, and exact paths beyond."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayesvol.graph.inversion.quantile import quantiles
 from bayesvol.graph.jit import kernel
 from bayesvol.models.conditional import Conditional
 from bayesvol.models.gamma.marg_filter import Factors, mixture
+from bayesvol.models.gamma.marg_total import total_cgf
 from bayesvol.models.gamma.process import Array
 from bayesvol.models.gamma.simulation import noncentral_gamma
 
@@ -21,6 +22,15 @@ class MARGConditional(Conditional):
 
     p: Factors
     state: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of draws and of rows."""
+        return self.state.shape[1:]
+
+    def total_cgf(self, row: int, horizon: int) -> Any:
+        """The cumulant function of the sum of `horizon` values from one of the rows, for u (draws, nodes)."""
+        return partial(total_cgf, self.p, self.state[:, :, row, None], horizon)
 
     def _ahead(self, horizon: int) -> tuple[Array, Array]:
         """Return the mean and variance by step, as (draws, rows, horizon)."""
