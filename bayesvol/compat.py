@@ -47,6 +47,17 @@ def chain_diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
     return float(rhat(halves)), float(ess(draws, method="bulk")), float(ess(draws, method="tail", **tail))
 
 
+def psis(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed log weights that add to one, and their k, from a vector of log importance ratios."""
+    if is_arviz_1():
+        from arviz_stats.base import array_stats
+
+        log_weights, k = array_stats.psislw(-log_ratios)  # it takes a log-likelihood, as in LOO
+    else:
+        log_weights, k = arviz().psislw(log_ratios.copy())
+    return log_weights, float(k)
+
+
 def run_nutpie(
     density: int,
     copy: int,
@@ -73,10 +84,7 @@ def run_nutpie(
         "dims": {},
     }
     model = CompiledPyMCModel(**{x.name: known.get(x.name) for x in dataclasses.fields(CompiledPyMCModel)})
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        settings["adaptation"] = "low_rank"
-    else:
-        settings["low_rank_modified_mass_matrix"] = True
+    settings |= _low_rank(nutpie)
     # Not blocking: nutpie would turn an interrupt into a short trace, which could pass for a finished one.
     running = nutpie.sample(model, return_raw_trace=True, blocking=False, **settings)
     try:
@@ -86,6 +94,25 @@ def run_nutpie(
             running.cancel()
         raise
     return list(zip(*trace, strict=True)) if isinstance(trace, tuple) else list(trace)
+
+
+def _low_rank(nutpie: Any) -> dict[str, Any]:
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def sample_pymc_model(model: Any, **settings: Any) -> Any:
+    """Sample a `pm.Model` by nutpie with low-rank adaptation, and return ArviZ's container."""
+    arviz()
+    import nutpie
+
+    idata = nutpie.sample(nutpie.compile_pymc_model(model), save_warmup=False, **settings, **_low_rank(nutpie))
+    # nutpie turns an interrupt into a short trace, padded with NaN.
+    energy = idata.sample_stats["energy"].to_numpy() if "sample_stats" in idata else np.empty(0)
+    if energy.shape != (settings["chains"], settings["draws"]) or np.isnan(energy).any():
+        raise KeyboardInterrupt
+    return idata
 
 
 def graph_holder() -> Any:

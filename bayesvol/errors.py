@@ -3,10 +3,13 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE_FOLDER = str(Path(__file__).parent)
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -35,10 +38,24 @@ class AccuracyWarning(BayesvolWarning):
 
 def warn(message: str, category: type[BayesvolWarning]) -> None:
     """Give a warning that points at the user's line and not at ours."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(f"{category.__name__}: {message}")
+        return
     level, frame = 2, sys._getframe(1)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings as text and show none. `warnings.catch_warnings` would mix up threads."""
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
 
 
 def unknown_name(what: str, name: object, valid: Iterable[object]) -> InputError:

@@ -52,16 +52,13 @@ def run() -> list[Row]:
             table.append(
                 Row(
                     f"Read {name}: 1,000,000 rows against 250,000",
-                    f"{time:.1f}× the time ({duration(long)}), {memory:.1f}× the memory "
-                    f"({large - base:.2f} GB)",
+                    f"{time:.1f}× the time ({duration(long)}), {memory:.1f}× the memory ({large - base:.2f} GB)",
                     f"in proportion (under {_MOST_GROWTH:g}×)",
                     max(time, memory) < _MOST_GROWTH,
                 )
             )
             if name in _STYLES:
-                peer, _ = _measure(
-                    f"pd.read_csv({str(path)!r}, index_col=0, parse_dates=True, **{style})", rows
-                )
+                peer, _ = _measure(f"pd.read_csv({str(path)!r}, index_col=0, parse_dates=True, **{style})", rows)
                 table.append(
                     Row(
                         f"Read {name}: against pandas.read_csv told the format",

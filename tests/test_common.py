@@ -22,9 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.BoundaryWarning
 
 def for_cases(wanted=lambda case: True, fits=False):
     marked = [
-        pytest.param(
-            case, id=case.model.name.replace(" ", ""), marks=[pytest.mark.slow] * (fits and case.costly)
-        )
+        pytest.param(case, id=case.model.name.replace(" ", ""), marks=[pytest.mark.slow] * (fits and case.costly))
         for case in CASES
         if wanted(case)
     ]
@@ -48,9 +46,7 @@ def laws(fit, rows):
 
 def test_every_exported_model_is_listed():
     exported = [getattr(bv, name) for name in bv.__all__]
-    models = {
-        x for x in exported if inspect.isclass(x) and issubclass(x, bv.Model) and not inspect.isabstract(x)
-    }
+    models = {x for x in exported if inspect.isclass(x) and issubclass(x, bv.Model) and not inspect.isabstract(x)}
     assert not models - {type(case.model) for case in CASES}
 
 
@@ -77,9 +73,7 @@ def test_the_density_integrates_to_one_and_gives_the_cdf_and_the_moments(case):
     assert_allclose((mass * x).sum() / spread, law.mean().item() / spread, **close)
     assert_allclose((mass * (x - law.mean()) ** 2).sum(), spread**2, rtol=1e-4)
     for panel in (10, 25):
-        assert_allclose(
-            (mass * x)[:panel].sum() / spread, law.partial_mean(edges[panel]).item() / spread, **close
-        )
+        assert_allclose((mass * x)[:panel].sum() / spread, law.partial_mean(edges[panel]).item() / spread, **close)
 
 
 @for_cases()
@@ -89,9 +83,7 @@ def test_the_gradient_matches_finite_differences(case, start):
     sample = model.prepare(data[50:], data[:50]) if start == "history" else model.prepare(data)
     likelihood, point = model.likelihood(sample), model.check_params(case.params)
     value, gradient = likelihood.value_and_gradient(point)
-    assert_allclose(
-        value, likelihood.terms(point[None])[0] @ sample.weights, rtol=1e-12, atol=200 * case.tolerance
-    )
+    assert_allclose(value, likelihood.terms(point[None])[0] @ sample.weights, rtol=1e-12, atol=200 * case.tolerance)
     sizes = np.where(point == 0, 1e-2, abs(point))
     for i in model.space.free:
         step = np.eye(len(point))[i] * sizes[i] * max(1e-6, case.tolerance**0.5 / 10)
@@ -117,9 +109,7 @@ def test_stationary_moments_match_simulation(case):
     moments = case.model.moments(case.params)
     assert 0 < moments["persistence"] < 1
     assert_allclose(moments["persistence"] ** moments["half_life"], 0.5)
-    values = np.reshape(
-        case.model.simulate(case.params, 100 * case.n, seed=3).to_numpy(), (50, 2 * case.n, -1)
-    )
+    values = np.reshape(case.model.simulate(case.params, 100 * case.n, seed=3).to_numpy(), (50, 2 * case.n, -1))
     mean, variance = np.ravel(moments["mean"])[0], np.ravel(moments["variance"])[0]
     for batches, expected in ((values[..., 0], mean), ((values[..., 0] - mean) ** 2, variance)):
         assert abs(batches.mean() - expected) < 4 * stats.sem(batches.mean(axis=1))
@@ -149,9 +139,7 @@ def test_nested_models_agree(case):
     data = series(case)[:300]
     for model, params in case.same_as:
         expected = bv.fix(model, data, params).terms()
-        assert_allclose(
-            bv.fix(case.model, data, case.params).terms(), expected, atol=10 * case.tolerance, rtol=0
-        )
+        assert_allclose(bv.fix(case.model, data, case.params).terms(), expected, atol=10 * case.tolerance, rtol=0)
 
 
 @cache
@@ -201,9 +189,7 @@ def test_later_data_cannot_change_an_earlier_result(case):
     assert_array_equal(given[0].volatility()[:121], given[1].volatility()[:121])
     assert not np.allclose(given[0].volatility()[122:], given[1].volatility()[122:])
     moved = bv.fix(with_start(case), data[:120], case.params).update(data[120:])
-    assert_array_equal(
-        moved.forecast(3, seed=1, paths=50).paths, given[0].forecast(3, seed=1, paths=50).paths
-    )
+    assert_array_equal(moved.forecast(3, seed=1, paths=50).paths, given[0].forecast(3, seed=1, paths=50).paths)
 
 
 @for_cases()
@@ -217,9 +203,7 @@ def test_history_moves_the_state_and_adds_no_terms(case):
 
 def short_posterior(case, seed):
     with pytest.warns(bv.ConvergenceWarning, match="effective draws"):
-        return bv.sample(
-            case.model, series(case)[:300], draws=20, tune=40, chains=2, seed=seed, progress=False
-        )
+        return bv.sample(case.model, series(case)[:300], draws=20, tune=40, chains=2, seed=seed, progress=False)
 
 
 @for_cases(fits=True)

@@ -47,9 +47,7 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback(help=_HELP)(_root)
-    names = [
-        x.name for x in pkgutil.iter_modules([str(Path(__file__).parent)]) if x.name.endswith("_commands")
-    ]
+    names = [x.name for x in pkgutil.iter_modules([str(Path(__file__).parent)]) if x.name.endswith("_commands")]
     for module in sorted(names, key=lambda name: name != "fit_commands"):
         for name, function in importlib.import_module(f"bayesvol.cli.{module}").COMMANDS.items():
             app.command(name, no_args_is_help=_needs_arguments(function))(_command(function))

@@ -38,9 +38,7 @@ def _count(flag: str, text: str) -> Any:
 class Estimation:
     """--method, --seed and the sampler's settings, which override those of a spec."""
 
-    method: Annotated[
-        str, typer.Option("--method", metavar="METHOD", help=f"One of {', '.join(METHODS)}.")
-    ] = "nuts"
+    method: Annotated[str, typer.Option("--method", metavar="METHOD", help=f"One of {', '.join(METHODS)}.")] = "nuts"
     seed: Seed = None
     draws: Annotated[int | None, _count("--draws", "Draws to keep in each chain; by default 1000.")] = None
     tune: Annotated[int | None, _count("--tune", "Warm-up draws in each chain.")] = None

@@ -24,21 +24,15 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 Units = Annotated[
     str | None,
-    _option(
-        "--units", "UNITS", "Of the data: decimal, percent or annualised. Known if they came from prices."
-    ),
+    _option("--units", "UNITS", "Of the data: decimal, percent or annualised. Known if they came from prices."),
 ]
-Night = Annotated[
-    float | None, _option("--night", "X", "The factor from realized to close-to-close variance.")
-]
+Night = Annotated[float | None, _option("--night", "X", "The factor from realized to close-to-close variance.")]
 
 
 def price(
     fit: SavedFit,
     spot: Annotated[float, _option("--spot", "S", "The price of the asset on the fit's last date.")],
-    strikes: Annotated[
-        list[str], _option("--strikes", "LIST", "Such as 90,100,110, or 80:120:5 for a range.")
-    ],
+    strikes: Annotated[list[str], _option("--strikes", "LIST", "Such as 90,100,110, or 80:120:5 for a range.")],
     days: Annotated[list[str], _option("--days", "LIST", "Trading days to expiry, such as 63 or 21,63.")],
     rate: Annotated[float, _option("--rate", "R", "Annual, as a decimal: 0.02 for 2%.")] = 0.0,
     dividend: Annotated[float, _option("--dividend", "Q", "Annual yield, as a decimal.")] = 0.0,
@@ -104,9 +98,7 @@ def calibrate(
     estimation = Estimation(method, seed, draws, tune, chains, cores, target_accept)
     specs = {spec.model.name: spec for spec in (read_spec(name, changes) for name in model)}
     if len(specs) < len(model):
-        raise InputError(
-            "Two of the models have the same class and options. Calibrate them in separate runs."
-        )
+        raise InputError("Two of the models have the same class and options. Calibrate them in separate runs.")
     read = source.read(next(iter(specs.values())).model)
     calendar = {"nyse": "nyse", "none": None}.get(holidays.lower(), holidays.split(","))
     panel = bayesvol.prepare_quotes(quotes, min_days=min_days, max_days=max_days, holidays=calendar)

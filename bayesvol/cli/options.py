@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-_MODEL = (
-    "A model's name, such as gjr or 'gjr(dist=t)', or a spec's name or file. `bayesvol models` lists them."
-)
+_MODEL = "A model's name, such as gjr or 'gjr(dist=t)', or a spec's name or file. `bayesvol models` lists them."
 
 ModelName = Annotated[str, typer.Option("--model", "-m", metavar="NAME_OR_SPEC", help=_MODEL)]
 ModelNames = Annotated[
@@ -26,8 +24,6 @@ Changes = Annotated[
 Seed = Annotated[int | None, typer.Option("--seed", min=0, metavar="N", help="Makes the results repeatable.")]
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
 SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
-SavedFits = Annotated[
-    list[Path], typer.Argument(metavar="FIT...", help="Files fit.nc, or folders that hold them.")
-]
+SavedFits = Annotated[list[Path], typer.Argument(metavar="FIT...", help="Files fit.nc, or folders that hold them.")]
 Horizon = Annotated[int, typer.Option("--horizon", min=1, metavar="N", help="How many dates to forecast.")]
 Level = Annotated[float, typer.Option("--level", metavar="P", help="The tail of VaR and ES: 0.01 for 99%.")]

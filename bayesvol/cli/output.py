@@ -45,9 +45,7 @@ def write_table(table: pd.DataFrame, path: Path, index: bool = True) -> None:
     safe = _relabelled(table, cell_text)
     for position, dtype in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            safe.isetitem(
-                position, safe.iloc[:, position].map(lambda x: cell_text(x) if isinstance(x, str) else x)
-            )
+            safe.isetitem(position, safe.iloc[:, position].map(lambda x: cell_text(x) if isinstance(x, str) else x))
     with atomic_path(path) as temporary:
         safe.to_csv(temporary, index=index, encoding="utf-8", errors="backslashreplace")
 

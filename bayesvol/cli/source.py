@@ -112,9 +112,7 @@ class _Choice:
         ),
     ] = None
     series: Annotated[str | None, _option("--series", "NAME", "One series of a panel.")] = None
-    since: Annotated[str | None, _option("--since", "DATE", "The first date to use, such as 2010-01-31.")] = (
-        None
-    )
+    since: Annotated[str | None, _option("--since", "DATE", "The first date to use, such as 2010-01-31.")] = None
     until: Annotated[str | None, _option("--until", "DATE", "The last date to use.")] = None
 
 
@@ -195,9 +193,7 @@ class Source(Format, _Choice):
                 raise unknown_name("--input", name, _GIVES)
         kinds = [known[name.lower().rstrip("s")] for name in self.input or ()]
         if kinds and len(kinds) != count:
-            raise InputError(
-                f"Give --input {'once' if count == 1 else 'once for each --column'}, or not at all."
-            )
+            raise InputError(f"Give --input {'once' if count == 1 else 'once for each --column'}, or not at all.")
         return kinds or [None] * count
 
     def _one(self, column: Any, kind: str | None, wanted: str | None) -> Input:
@@ -208,9 +204,7 @@ class Source(Format, _Choice):
             return self._example(column, kind)
         if kind == "range":
             if column and len(column) != 2:
-                raise InputError(
-                    "--input range takes two columns, the high and the low. Give --column twice."
-                )
+                raise InputError("--input range takes two columns, the high and the low. Give --column twice.")
             readings = [self._reading(name, "prices") for name in column or ("high", "low")]
             high, low = readings[0].series.align(readings[1].series, join="inner")
             data, made = range_variance(high, low), "Parkinson variances in percent squared"
@@ -253,16 +247,10 @@ class Source(Format, _Choice):
             raise unknown_name("example", self.file, [f"example:{name}" for name in EXAMPLES])
         holds = "variance" if name.endswith("variance") else "returns"
         if column not in (None, name) or kind not in (None, holds) or self.series or self.options:
-            raise InputError(
-                f"{self.file} is one series, ready for use. Leave out the options for reading files."
-            )
+            raise InputError(f"{self.file} is one series, ready for use. Leave out the options for reading files.")
         data = getattr(datasets, name)()
-        what = (
-            "daily log returns in percent" if holds == "returns" else "high-low variances in percent squared"
-        )
-        account = [
-            f"Took {self.file}: {len(data):,} {what}, {data.index[0].date()} to {data.index[-1].date()}."
-        ]
+        what = "daily log returns in percent" if holds == "returns" else "high-low variances in percent squared"
+        account = [f"Took {self.file}: {len(data):,} {what}, {data.index[0].date()} to {data.index[-1].date()}."]
         return Input(data, holds, _UNITS[holds], {"column": [name], "input": holds, "account": account})
 
     def _between(self, data: Any, account: list[str]) -> Any:

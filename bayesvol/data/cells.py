@@ -41,9 +41,7 @@ class Grid:
     def rows(self, positions: Iterable[int], width: int | None = None) -> list[list[str]]:
         """Return some rows as lists, cut to `width` cells."""
         wanted = pa.array(list(positions), pa.int64())
-        return [
-            list(row) for row in zip(*(c.take(wanted).to_pylist() for c in self.columns[:width]), strict=True)
-        ]
+        return [list(row) for row in zip(*(c.take(wanted).to_pylist() for c in self.columns[:width]), strict=True)]
 
 
 def tidy(text: str) -> str:

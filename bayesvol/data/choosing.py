@@ -23,19 +23,13 @@ def named_column(table: Table, name: str | int, argument: str) -> Column:
     if not found:
         raise unknown_name("column", name, [column.name for column in table.columns])
     if len(found) > 1:
-        raise InputError(
-            f"{option(argument, name)} fits {listing(c.name for c in found)}. Give one of these."
-        )
+        raise InputError(f"{option(argument, name)} fits {listing(c.name for c in found)}. Give one of these.")
     return found[0]
 
 
 def _whole_numbers(column: Column) -> np.ndarray | None:
     """Return a sample of a column that holds nothing but whole numbers."""
-    if (
-        isinstance(column.stored, pd.Series)
-        and column.stored.dtype.kind == "f"
-        and (column.stored % 1 > 0).any()
-    ):
+    if isinstance(column.stored, pd.Series) and column.stored.dtype.kind == "f" and (column.stored % 1 > 0).any():
         return None
     digits = [text.removesuffix(".0") for text in column.sample if cell_type(text) != "text"]
     whole = [int(text) for text in digits if re.fullmatch("[0-9]{1,19}", text)]
@@ -48,9 +42,7 @@ def _is_counter(column: Column) -> bool:
     head = pd.to_numeric(column.cells[:200].to_pylist(), errors="coerce")
     steps = np.diff(head[~np.isnan(head)])
     unnamed = column.position == 0 and column.role is None and not column.labels
-    return len(steps) > 0 and bool(
-        (steps == 1).all() or (steps == -1).all() or (unnamed and (steps > 0).all())
-    )
+    return len(steps) > 0 and bool((steps == 1).all() or (steps == -1).all() or (unnamed and (steps > 0).all()))
 
 
 def counts_down(table: Table) -> bool:
@@ -93,9 +85,7 @@ def date_columns(table: Table) -> list[Column]:
     if given is not None:
         return [named_column(table, given, "date_column")]
     found = [column for column in table.columns if _holds_dates(column)]
-    found.sort(
-        key=lambda column: (column.type != "date", not _is_plain_date_name(column) and column.position > 0)
-    )
+    found.sort(key=lambda column: (column.type != "date", not _is_plain_date_name(column) and column.position > 0))
     if found:
         return found
     for column in table.columns:
@@ -103,9 +93,7 @@ def date_columns(table: Table) -> list[Column]:
             return [column]
     for column in table.columns:
         counts = column.type == "number" and (_is_counter(column) or float(_first_digits(column)) < 1000)
-        datelike = column.type == "text" and all(
-            len(re.findall(r"\d", text)) >= 3 for text in column.sample[:9]
-        )
+        datelike = column.type == "text" and all(len(re.findall(r"\d", text)) >= 3 for text in column.sample[:9])
         if (column.role == "date" and not counts) or (datelike and column.role != "series"):
             return [column]  # so that dates we cannot read are refused, and not passed over
     return []
@@ -191,9 +179,7 @@ def value_columns(columns: list[Column]) -> list[Column]:
     if wanted and all(column.role in ("volume", "other price", "change") for column in numbers):
         numbers += [column for column in wanted if column.type == "missing"]
     if len(numbers) == 1:
-        return [
-            column for column in numbers if len(columns) == 1 or not _is_bookkeeping(column) or column.role
-        ]
+        return [column for column in numbers if len(columns) == 1 or not _is_bookkeeping(column) or column.role]
     return [column for column in numbers if not _is_bookkeeping(column)] or numbers
 
 

@@ -148,9 +148,7 @@ def _index(microseconds: np.ndarray) -> pd.DatetimeIndex:
 
 def _formatted(cells: pa.Array, date_format: str) -> pd.DatetimeIndex:
     try:
-        dates = pd.to_datetime(
-            cells.to_pylist(), format=date_format, errors="coerce", utc="%z" in date_format
-        )
+        dates = pd.to_datetime(cells.to_pylist(), format=date_format, errors="coerce", utc="%z" in date_format)
     except (ValueError, re.error) as error:
         raise InputError(f"{option('date_format', date_format)} cannot be used: {error}.") from None
     return dates.as_unit("us")
@@ -197,14 +195,11 @@ def _midnights(cells: pa.Array, dayfirst: bool | None, where: Callable[[int], st
     steps = np.diff(chosen[known])
     if short_year.any() and (np.abs(steps) > 90 * 365).any():
         raise InputError(
-            f"The century of {cite(known[np.abs(steps).argmax()])} cannot be told. "
-            "Write years with four digits."
+            f"The century of {cite(known[np.abs(steps).argmax()])} cannot be told. Write years with four digits."
         )
     if fixed.any() and (shaped & ~fixed).any() and (steps > 0).any() and (steps < 0).any():
         converted = chosen[fixed].astype("datetime64[D]")
-        if (converted - converted.astype("datetime64[M]")).astype(int).max() < 12 and not _is_symmetric(
-            converted
-        ):
+        if (converted - converted.astype("datetime64[M]")).astype(int).max() < 12 and not _is_symmetric(converted):
             raise InputError(
                 f"Dates are out of order and written in two ways, as {cite(int(fixed.argmax()))} and "
                 f"{cite(int((shaped & ~fixed).argmax()))}. A spreadsheet has probably swapped day and month "
@@ -257,9 +252,7 @@ def _clock(part: dict[str, pa.Array], cells: pa.Array, where: Callable[[int], st
         for name in ("hour", "minute", "second")
     )
     twelve = matches(part["half"], ".")
-    seconds = (
-        np.where(twelve, hour % 12 + 12 * matches(part["half"], "[Pp]"), hour) * 60 + minute
-    ) * 60 + second
+    seconds = (np.where(twelve, hour % 12 + 12 * matches(part["half"], "[Pp]"), hour) * 60 + minute) * 60 + second
     if (bad := (seconds > 86_400) | (minute > 59) | (second >= 61) | (twelve & (hour > 12))).any():
         row = int(bad.argmax())
         raise InputError(f"{quoted(cells[row])} on {where(row)} has no valid time of day. Correct it.")
@@ -275,9 +268,7 @@ def _with_zone(
     if (naive := dated & ~zoned).any():
         raise InputError(f"The time on {where(int(naive.argmax()))} has no time zone, but others do. Add it.")
     encoded = pc.dictionary_encode(part["offset"])
-    minutes = np.array([_minutes(text) for text in encoded.dictionary.to_pylist()])[
-        encoded.indices.to_numpy()
-    ]
+    minutes = np.array([_minutes(text) for text in encoded.dictionary.to_pylist()])[encoded.indices.to_numpy()]
     stamps = _index(np.where(dated, local - minutes * 60 * _SECOND, _NOT_A_DAY)).tz_localize("UTC")
     offsets = np.unique(minutes[dated])
     if len(offsets) > 1 or not 0 < abs(offsets[0]) < 24 * 60:

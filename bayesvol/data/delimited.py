@@ -38,9 +38,7 @@ def read_text(data: bytes, settings: Settings) -> Grid:
             f"The file is not {encoding} text ({error}). Name its encoding with {option('encoding')}."
         ) from None
     if guessed:
-        grid.notes.append(
-            f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that."
-        )
+        grid.notes.append(f"The text is not UTF-8, and was read as {encoding}; {option('encoding')} changes that.")
     return grid
 
 
@@ -96,15 +94,8 @@ def split_lines(source: Iterable[str], separator: str | None) -> Grid:
     head = list(islice(lines, _SAMPLE_LINES))
     if head:
         head[0] = head[0].lstrip("\ufeff")
-        if (
-            head[0]
-            .lstrip()
-            .lower()
-            .startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "[{", "{\n", "%pdf"))
-        ):
-            raise InputError(
-                "The file is a web page, XML, JSON or PDF, and not a table. Save it as CSV or xlsx."
-            )
+        if head[0].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "[{", "{\n", "%pdf")):
+            raise InputError("The file is a web page, XML, JSON or PDF, and not a table. Save it as CSV or xlsx.")
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE):
             head[0], separator = "\n", separator or declared[1]
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _separator(head)

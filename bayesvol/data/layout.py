@@ -75,9 +75,7 @@ def find_layout(grid: Grid) -> Layout:
         return found["number"] >= found["text"] and not any(role(cell) == "date" for cell in row)
 
     def is_header(row: list[str]) -> bool:
-        return not is_data(row) and (
-            2 * tally(row)["text"] >= len(values) or role(row[anchor or 0]) == "date"
-        )
+        return not is_data(row) and (2 * tally(row)["text"] >= len(values) or role(row[anchor or 0]) == "date")
 
     start = next((i for i, row in enumerate(top) if is_data(row)), None)
     if start is None:
@@ -98,11 +96,7 @@ def find_layout(grid: Grid) -> Layout:
     # A first row with a broken date or number is still data, and must not pass for a header.
     while start and _is_broken_data(top[start - 1], top[start - 2] if start > 1 else [], anchor, values):
         start -= 1
-    if (
-        top[0] == ["0"]
-        and count > 2
-        and all(re.fullmatch(r"[0-9]+\.[0-9]*[1-9]|[1-9].*\.0", x) for (x,) in top[1:])
-    ):
+    if top[0] == ["0"] and count > 2 and all(re.fullmatch(r"[0-9]+\.[0-9]*[1-9]|[1-9].*\.0", x) for (x,) in top[1:]):
         return Layout(1, 0, [[""]])  # pandas heads a Series without a name with 0, which is no price
     headers = _header_rows(grid, top, start, values)
     return Layout(start, start - len(headers), _arrange(grid, headers, start, anchor))
@@ -129,9 +123,7 @@ def _is_broken_data(row: list[str], above: list[str], anchor: int | None, values
     under_header = any(map(role, above)) and not any(map(role, names))
     decimals = any(re.search(r"\d[.,]\d", cell) for cell in cells)
     if anchor is None:
-        mistyped = any(
-            re.fullmatch(r"(?i)[-+]?inf(inity)?|\S{0,2}\d*[.,]\d{2,}\S{0,2}", cell) for cell in cells
-        )
+        mistyped = any(re.fullmatch(r"(?i)[-+]?inf(inity)?|\S{0,2}\d*[.,]\d{2,}\S{0,2}", cell) for cell in cells)
         return len(row) == 1 and (mistyped or (decimals and under_header))
     if not cells or any(cell_type(cell) == "text" for cell in cells) or _is_default_header(row):
         return False
@@ -159,12 +151,7 @@ def _header_rows(grid: Grid, top: list[list[str]], start: int, values: list[int]
         # Over series that stand side by side, a ticker may head the dates and not the values.
         names = [top[rows[-1]][j] for j in values] if rows else []
         over_blocks = filled > 1 and any(names) and len(set(names)) < len(names)
-        if (
-            wide
-            or dates_name
-            or over_blocks
-            or (row_names_left_out and not rows and i == 0 and role(top[i][0]))
-        ):
+        if wide or dates_name or over_blocks or (row_names_left_out and not rows and i == 0 and role(top[i][0])):
             rows.append(i)
         elif rows:
             break

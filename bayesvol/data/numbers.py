@@ -121,9 +121,7 @@ def _choose_mark(
     )
 
 
-def _refuse_mixed_units(
-    cells: pa.Array, units: pa.Array, values: np.ndarray, where: Callable[[int], str]
-) -> None:
+def _refuse_mixed_units(cells: pa.Array, units: pa.Array, values: np.ndarray, where: Callable[[int], str]) -> None:
     rows = np.flatnonzero(np.isfinite(values) & (values != 0))
     units = units.take(rows)
     found = pc.unique(units).to_pylist()

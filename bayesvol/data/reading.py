@@ -54,9 +54,7 @@ class Reading:
         return "\n".join(
             [
                 f"Read column {quoted(self.column)} of {self.path} as {kind}: {len(index):,} values {span}.",
-                f"Dropped {total:,} {'row' if total == 1 else 'rows'}: {reasons}."
-                if total
-                else "Dropped no rows.",
+                f"Dropped {total:,} {'row' if total == 1 else 'rows'}: {reasons}." if total else "Dropped no rows.",
                 *self.notes,
             ]
         )
@@ -159,13 +157,7 @@ def read_panel(path: FilePath, column: str | int | None = None, **options: Any) 
         found: dict[str, pd.Series] = {}
         for source in dict.fromkeys(choosing.dates_for(c, dating) for c in columns):
             members = [c for c in columns if choosing.dates_for(c, dating) is source]
-            index = (
-                None
-                if source is None
-                else dates[source]
-                if source in dates
-                else choosing.read_dates(table, source)
-            )
+            index = None if source is None else dates[source] if source in dates else choosing.read_dates(table, source)
             rows = data_rows(table, members, source, index, log)
             for member in members:
                 values = read_values(table, member, rows, log)
@@ -254,9 +246,7 @@ def _candidates(table: Table, column: str | int | None, taken: list[Column | Non
         raise unknown_name("column", column, [c.name for c in table.columns])
     numbers = [c for c in found if c not in taken and c.type != "date"]
     if not numbers:
-        raise InputError(
-            f"Column {quoted(found[0].name)} holds dates or names. Give another {option('column')}."
-        )
+        raise InputError(f"Column {quoted(found[0].name)} holds dates or names. Give another {option('column')}.")
     return numbers
 
 
@@ -264,8 +254,7 @@ def _single(candidates: list[Column], kind: str | None) -> Column:
     best = choosing.likeliest(candidates, kind)
     if len(best) > 1:
         raise InputError(
-            f"Several columns could be the series: {listing(c.name for c in best)}. Choose one with "
-            f"{option('column')}."
+            f"Several columns could be the series: {listing(c.name for c in best)}. Choose one with {option('column')}."
         )
     return best[0]
 
@@ -277,9 +266,7 @@ def _one_series(
     dates = choosing.read_dates(table, dating[0]) if dating else None
     label = choosing.label_column(table, dates)
     if label is not None and series is None and column is not None and not table.find(column):
-        series, column = (
-            (str(column), None) if str(column) in pc.unique(label.cells).to_pylist() else (None, column)
-        )
+        series, column = (str(column), None) if str(column) in pc.unique(label.cells).to_pylist() else (None, column)
     candidates = _candidates(table, column, [*dating, label])
     if series is not None and label is None:
         if not (own := table.find(series, candidates)):
@@ -291,20 +278,11 @@ def _one_series(
     source = choosing.dates_for(taken, dating)
     if source is not None and len(dating) > 1:
         dates = dates if source is dating[0] else choosing.read_dates(table, source)
-        log.notes.append(
-            f"The dates are those of {quoted(source.name)}; {option('date_column')} changes that."
-        )
-    if (
-        len(table.columns) == 1
-        and not taken.labels
-        and taken.sample.count("0") == 1
-        and taken.sample[0] == "0"
-    ):
+        log.notes.append(f"The dates are those of {quoted(source.name)}; {option('date_column')} changes that.")
+    if len(table.columns) == 1 and not taken.labels and taken.sample.count("0") == 1 and taken.sample[0] == "0":
         log.doubts.append("The first line, 0, was taken for a value. If it is a header, give it a name.")
     if source is None and choosing.counts_down(table):
-        log.doubts.append(
-            "The rows have no dates and are numbered backwards. They were taken as oldest first."
-        )
+        log.doubts.append("The rows have no dates and are numbered backwards. They were taken as oldest first.")
     rows = data_rows(table, [taken], source, dates, log)
     name = taken.name
     if label is not None:
@@ -315,9 +293,7 @@ def _one_series(
             log.notes.append(f"The rows are those whose {quoted(label.name)} is {quoted(name)}.")
     values = make_series(table, name, read_values(table, taken, rows, log), rows, dates, log)
     if values.empty:
-        raise InputError(
-            f"Column {quoted(taken.name)} holds no numbers. Choose another with {option('column')}."
-        )
+        raise InputError(f"Column {quoted(taken.name)} holds no numbers. Choose another with {option('column')}.")
     return values, taken
 
 
@@ -336,9 +312,7 @@ def _groups(
     if "" in groups and len(groups) > 1:
         nameless = groups.pop("")
         if values is None or not np.isnan(values[nameless]).all():
-            raise InputError(
-                f"The series has no name on {table.place(rows[nameless[0]], label)}. Fill it in."
-            )
+            raise InputError(f"The series has no name on {table.place(rows[nameless[0]], label)}. Fill it in.")
     return groups
 
 

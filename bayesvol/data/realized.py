@@ -11,9 +11,7 @@ from bayesvol.errors import DataWarning, InputError, unknown_name, warn
 _RANGE_METHODS = ("parkinson", "garman-klass", "rogers-satchell")
 
 
-def realized_variance(
-    prices: pd.Series, every: str | None = None, *, timezone: str | None = None
-) -> pd.Series:
+def realized_variance(prices: pd.Series, every: str | None = None, *, timezone: str | None = None) -> pd.Series:
     """Return each day's sum of squared intraday log returns, leaving out the overnight gap.
 
     Parameters
@@ -55,9 +53,7 @@ def realized_variance(
     return _warn_of_zeros(variance)
 
 
-def range_variance(
-    high: Any, low: Any, open: Any = None, close: Any = None, *, method: str = "parkinson"
-) -> pd.Series:
+def range_variance(high: Any, low: Any, open: Any = None, close: Any = None, *, method: str = "parkinson") -> pd.Series:
     """Return each day's variance from its range of prices, leaving out the overnight gap.
 
     Parameters
@@ -77,16 +73,12 @@ def range_variance(
         raise unknown_name("method", method, _RANGE_METHODS)
     given = {"high": high, "low": low, "open": open, "close": close}
     if method == "parkinson" and (open is not None or close is not None):
-        raise InputError(
-            "Parkinson's method uses no open or close. Leave them out, or give method='garman-klass'."
-        )
+        raise InputError("Parkinson's method uses no open or close. Leave them out, or give method='garman-klass'.")
     if method != "parkinson" and (open is None or close is None):
         raise InputError(f"The method {method!r} needs open= and close= as well.")
     series = {name: positive_prices(x, f"{name} prices") for name, x in given.items() if x is not None}
     for name, prices in series.items():
-        dated = (
-            isinstance(prices.index, pd.DatetimeIndex) and prices.index.dtype == series["high"].index.dtype
-        )
+        dated = isinstance(prices.index, pd.DatetimeIndex) and prices.index.dtype == series["high"].index.dtype
         if prices.index.has_duplicates or not (dated or prices.index.equals(series["high"].index)):
             raise InputError(f"The {name} prices must have the same dates as the highs, each once.")
     logs = 100 * np.log(pd.concat(series, axis=1, sort=True).dropna())

@@ -52,9 +52,7 @@ def _is_footer(table: Table, columns: list[Column], row: int) -> bool:
     cells = _row_text(table, row)
     if any(word in TOTALS for cell in cells for word in words(cell)[:1]):
         return True
-    typed = [
-        cell for cell, c in zip(cells, table.columns, strict=False) if c.type in ("number", "date") and cell
-    ]
+    typed = [cell for cell, c in zip(cells, table.columns, strict=False) if c.type in ("number", "date") and cell]
     return not typed or (cell_type(typed[0]) == "text" and sum(map(str.isalpha, typed[0])) > 2)
 
 
@@ -120,9 +118,7 @@ def read_values(table: Table, column: Column, rows: np.ndarray, log: Log) -> np.
         marks = table.settings.missing_marks
         strange = ~is_missing(cells, marks)
         if marks and not table.settings.decimal:
-            strange &= ~(
-                np.isnan(values[unread]) & [cell_type(text) == "number" for text in cells.to_pylist()]
-            )
+            strange &= ~(np.isnan(values[unread]) & [cell_type(text) == "number" for text in cells.to_pylist()])
         if (bad := strange & matches(cells, r"[0-9∞]|^[-+]?(?i:inf|infinity)$|^#+$")).any():
             i = int(bad.argmax())
             raise InputError(
@@ -144,9 +140,7 @@ def read_values(table: Table, column: Column, rows: np.ndarray, log: Log) -> np.
     others = values[~codes & ~np.isnan(values)]
     if codes.any() and len(others) and others.min() > values[codes].max() / 2:
         reasons["code for a missing value"] = int(codes.sum())
-        log.doubts.append(
-            f"Took {values[codes][0]:g} in {quoted(column.name)} for the code of a missing value."
-        )
+        log.doubts.append(f"Took {values[codes][0]:g} in {quoted(column.name)} for the code of a missing value.")
         values[codes] = np.nan
     log.dropped.update(reasons)
     return values

@@ -44,23 +44,13 @@ def as_data(data: Any, what: str = "data", series: Sequence[str] = ()) -> Data:
     if width > 1 and set(series) <= set(frame.columns):
         frame = frame[list(series)]
     if frame.shape[1] != width:
-        cure = (
-            f"Pass the columns {', '.join(series)}."
-            if width > 1
-            else "Pick one, or use fit_many for a panel."
-        )
+        cure = f"Pass the columns {', '.join(series)}." if width > 1 else "Pick one, or use fit_many for a panel."
         raise InputError(f"{what} has {frame.shape[1]} columns, but the model takes {width}. {cure}")
     index = _checked_index(frame.index, what)
     values = np.column_stack([_numbers(frame.iloc[:, i], index, what) for i in range(width)])
     if width > 1:
         return pd.DataFrame(values, index, frame.columns)
-    name = (
-        data.name
-        if isinstance(data, pd.Series)
-        else frame.columns[0]
-        if isinstance(data, pd.DataFrame)
-        else None
-    )
+    name = data.name if isinstance(data, pd.Series) else frame.columns[0] if isinstance(data, pd.DataFrame) else None
     return pd.Series(values[:, 0], index, name=name)
 
 
@@ -83,9 +73,7 @@ def _as_frame(data: Any, what: str) -> pd.DataFrame:
 
 def _checked_index(index: pd.Index, what: str) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
-        raise InputError(
-            f"{what} has several index levels. Select one series, so that only the dates remain."
-        )
+        raise InputError(f"{what} has several index levels. Select one series, so that only the dates remain.")
     if index.inferred_type in ("date", "datetime") or (
         index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d-\d\d").all()
     ):
@@ -133,9 +121,7 @@ def _require_order(earlier: Data, later: Data, first: str, second: str) -> None:
     try:
         ordered = earlier.index[-1] < later.index[0]
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The dates of {first} and {second} differ in kind or time zone. Make them alike."
-        ) from error
+        raise InputError(f"The dates of {first} and {second} differ in kind or time zone. Make them alike.") from error
     if not ordered:
         raise InputError(
             f"{second} must begin after {first} ends ({place(earlier.index, -1)}), but begins on"
@@ -211,9 +197,7 @@ class Sample:
 
     def fitted(self) -> Sample:
         """The sample without the dates added later."""
-        return (
-            self if len(self.data) == self.n_fitted else replace(self, data=self.data.iloc[: self.n_fitted])
-        )
+        return self if len(self.data) == self.n_fitted else replace(self, data=self.data.iloc[: self.n_fitted])
 
     def with_values(self, values: np.ndarray) -> Sample:
         """The same dates and history with other data, of the shape of `data`."""

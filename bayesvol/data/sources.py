@@ -55,9 +55,7 @@ def _read_bytes(path: Path) -> bytes:
         with path.open("rb") as stream:
             return _read_within_limit(stream)
     except FileNotFoundError:
-        raise InputError(
-            f"There is no such file. Check the name; the current folder is {Path.cwd()}."
-        ) from None
+        raise InputError(f"There is no such file. Check the name; the current folder is {Path.cwd()}.") from None
     except OSError as error:
         raise InputError(f"It cannot be opened: {error.strerror}. Give a file that you can read.") from None
 
@@ -84,9 +82,7 @@ def _unpack(data: bytes) -> bytes:
             if "[Content_Types].xml" in names or "mimetype" in names:
                 return data
             if len(names) != 1:
-                raise InputError(
-                    f"The archive holds {listing(names) or 'nothing'}. Unpack the file you want."
-                )
+                raise InputError(f"The archive holds {listing(names) or 'nothing'}. Unpack the file you want.")
             return archive.read(names[0])
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"The file is damaged or locked ({error}). Save or download it again.") from None
@@ -120,9 +116,7 @@ def _read_workbook(data: bytes, sheet: str | int | None) -> Grid:
             names = [_sheet_name([tab.name for tab in tabs], sheet)]
         grids = {name: _sheet_grid(book.get_sheet_by_name(name)) for name in names}
     except calamine.CalamineError as error:
-        raise InputError(
-            f"The workbook is damaged or locked ({error}). Save it again as xlsx or CSV."
-        ) from None
+        raise InputError(f"The workbook is damaged or locked ({error}). Save it again as xlsx or CSV.") from None
     counts = {name: _count_values(grid) for name, grid in grids.items()}
     most = max(counts.values(), default=0)
     filled = [name for name in names if grids[name].columns and counts[name] >= min(most, 5)]

@@ -52,13 +52,7 @@ class Column:
     def type(self) -> str:
         """What most cells are: "number", "date", "clock", "text" or "missing"."""
         if isinstance(self.stored, pd.Series) and self.stored.dtype.kind in "iufM":
-            return (
-                "missing"
-                if self.stored.isna().all()
-                else "date"
-                if self.stored.dtype.kind == "M"
-                else "number"
-            )
+            return "missing" if self.stored.isna().all() else "date" if self.stored.dtype.kind == "M" else "number"
         found = Counter(map(cell_type, self.sample))
         return max(("date", "number", "clock", "text"), key=found.__getitem__) if found else "missing"
 
@@ -146,9 +140,7 @@ def load_table(path: str | os.PathLike[str], settings: Settings) -> Table:
         return _from_grid(dates_down(source), settings)
     if source.empty:
         raise InputError("The file is empty.")
-    levels = [
-        [tidy(str(x)) for x in source.columns.get_level_values(i)] for i in range(source.columns.nlevels)
-    ]
+    levels = [[tidy(str(x)) for x in source.columns.get_level_values(i)] for i in range(source.columns.nlevels)]
     levels.sort(key=field_likeness, reverse=True)
     columns = _name_columns(levels, [source.iloc[:, i] for i in range(source.shape[1])])
     return Table(columns, np.arange(1, len(source) + 1), settings)

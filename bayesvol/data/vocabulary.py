@@ -87,9 +87,7 @@ MISSING = _set(
     ". .. ... - -- --- ? * na n/a n.a. n.a n/d n.d. nd n.v. k.a. nan -nan nat null none nil <na> \\n missing "
     "(null) #n/a #na #nv #n/d #n/b #value! #div/0! #ref! #num! #name? #null! #wert! #valeur! #н/д н/д"
 ) | {"", "#n/a n/a", "no data", "not available"}
-TOTALS = _set(
-    "total totals subtotal sum mean average avg count summe gesamt mittelwert moyenne итого 合計 合计"
-)
+TOTALS = _set("total totals subtotal sum mean average avg count summe gesamt mittelwert moyenne итого 合計 合计")
 
 _MONTHS = [
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia ocak январь января",
@@ -131,8 +129,7 @@ MONTHS = _month_numbers()
 def _has(found: list[str], known: frozenset[str]) -> bool:
     # Chinese, Japanese and Korean put no spaces between words.
     return any(
-        word in known or (word >= "\u3000" and any(len(part) > 1 and part in word for part in known))
-        for word in found
+        word in known or (word >= "\u3000" and any(len(part) > 1 and part in word for part in known)) for word in found
     )
 
 

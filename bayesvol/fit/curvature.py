@@ -29,16 +29,12 @@ def covariance(
         return result
     with np.errstate(all="ignore"):
         hessian, outer = _information(target, values, free, kind != "opg")
-        bread = (outer if kind == "opg" else hessian) + (
-            _prior_information(target, values, free) if prior else 0
-        )
+        bread = (outer if kind == "opg" else hessian) + (_prior_information(target, values, free) if prior else 0)
     result[np.ix_(free, free)] = np.nan
     for kept in (np.arange(len(free)), np.flatnonzero(~np.isin(free, on_bound))):
         block = np.ix_(kept, kept)
         if len(kept) and (inverse := _invert(bread[block])) is not None:
-            result[np.ix_(free[kept], free[kept])] = (
-                inverse @ outer[block] @ inverse if kind == "sandwich" else inverse
-            )
+            result[np.ix_(free[kept], free[kept])] = inverse @ outer[block] @ inverse if kind == "sandwich" else inverse
             break
     if lost := [target.space.layout.labels[i] for i in np.flatnonzero(np.isnan(np.diag(result)))]:
         warn(
@@ -60,9 +56,7 @@ def _stencil(target: Target, values: np.ndarray, i: int, step: float) -> tuple[n
     """Points and weights for a second-order derivative that stays within the parameter's own limits."""
     owner = target.space.owners[i]
     side = 1 if values[i] - step <= owner.lower else -1 if values[i] + step >= owner.upper else 0
-    offsets, weights = (
-        ([0, side, 2 * side], [-1.5 * side, 2 * side, -0.5 * side]) if side else ([-1, 1], [-0.5, 0.5])
-    )
+    offsets, weights = ([0, side, 2 * side], [-1.5 * side, 2 * side, -0.5 * side]) if side else ([-1, 1], [-0.5, 0.5])
     points = np.tile(values, (len(offsets), 1))
     points[:, i] += step * np.array(offsets)
     return points, np.array(weights) / step

@@ -144,10 +144,7 @@ class Fit:
     def quantities(self) -> dict[str, np.ndarray]:
         """Every parameter and derived quantity, as arrays (chain, draw)."""
         derived = self.model.derived(self.model.layout.split(self.flat_draws.T))
-        shaped = {
-            k: np.broadcast_to(x, len(self.flat_draws)).reshape(self.draws.shape[:2])
-            for k, x in derived.items()
-        }
+        shaped = {k: np.broadcast_to(x, len(self.flat_draws)).reshape(self.draws.shape[:2]) for k, x in derived.items()}
         return dict(zip(self.model.layout.labels, np.moveaxis(self.draws, -1, 0), strict=True)) | shaped
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -171,13 +168,9 @@ class Fit:
         """The covariance matrix of a point estimate, in the order of `summary()`. See `std_errors`."""
         self._require_point("std_errors", "summary() has the posterior's standard deviations")
         if self.method in ("mle", "map", "fixed"):
-            held = [
-                self.model.layout.labels.index(label) for labels in self.on_bound.values() for label in labels
-            ]
+            held = [self.model.layout.labels.index(label) for labels in self.on_bound.values() for label in labels]
             target, prior = self.model.target(self.sample), self.method == "map"
-            return curvature.covariance(
-                target, self.flat_draws[0], kind or "sandwich", prior=prior, on_bound=held
-            )
+            return curvature.covariance(target, self.flat_draws[0], kind or "sandwich", prior=prior, on_bound=held)
         if self.own_covariance is None or kind not in (None, "sandwich"):
             cure = "Use mle()." if self.own_covariance is None else "Leave out kind."
             raise InputError(f"The estimator {self.method!r} has no {kind or 'standard'} errors. {cure}")
@@ -206,9 +199,7 @@ class Fit:
 
     def require_finite(self, first: int = 0) -> None:
         """Refuse parameters under which a date, from position `first` on, has no density."""
-        bad = ~np.isfinite(self.terms(thin(self.flat_draws, min(len(self.flat_draws), 8)))[:, first:]).all(
-            axis=0
-        )
+        bad = ~np.isfinite(self.terms(thin(self.flat_draws, min(len(self.flat_draws), 8)))[:, first:]).all(axis=0)
         if bad.any():
             raise InputError(
                 f"With these parameters the value at {place(self.sample.data.index, first + int(bad.argmax()))} has"
@@ -240,9 +231,7 @@ class Fit:
 
     # Dated tables.
 
-    def _dated(
-        self, name: str, of: Callable[[Conditional, np.ndarray], Any], prob: float, series: Any
-    ) -> pd.DataFrame:
+    def _dated(self, name: str, of: Callable[[Conditional, np.ndarray], Any], prob: float, series: Any) -> pd.DataFrame:
         levels, index, parts = (
             interval_levels(prob) if self.is_posterior else (),
             self.series_index(series),
@@ -250,9 +239,7 @@ class Fit:
         )
         for rows, law in laws_by_rows(self.model, self.flat_draws, self.sample, self.rows, index):
             parts.append(mean_and_quantiles(of(law, self.sample.values[index, rows]), levels))
-        return pd.DataFrame(
-            np.concatenate(parts), self.sample.data.index, [name, "lower", "upper"][: 1 + len(levels)]
-        )
+        return pd.DataFrame(np.concatenate(parts), self.sample.data.index, [name, "lower", "upper"][: 1 + len(levels)])
 
     def volatility(self, prob: float = 0.95, series: str | int | None = None) -> pd.DataFrame:
         """Give each date's volatility given the earlier dates, in the units of the returns.
@@ -272,9 +259,7 @@ class Fit:
         The state today is the one that a long run at the data's own mean square leaves.
         """
         if not hasattr(self.model, "news_curves"):
-            raise InputError(
-                f"{self.model.name} has no news impact curve: its variance is no function of returns."
-            )
+            raise InputError(f"{self.model.name} has no news impact curve: its variance is no function of returns.")
         curves = self.model.news_curves(self.flat_draws, shocks, self.model.scales(self.sample)["size"] ** 2)
         values = mean_and_quantiles(curves.to_numpy().T, interval_levels(prob) if self.is_posterior else ())
         return pd.DataFrame(values, curves.index, ["variance", "lower", "upper"][: values.shape[1]])
@@ -304,9 +289,7 @@ class Fit:
         horizon, draws = require_count("horizon", horizon), self.flat_draws
         default = min(self.model.forecast_paths, max(2 * BLOCK // horizon, 1000))
         each = math.ceil((default if paths is None else require_count("paths", paths)) / len(draws))
-        return Forecast(
-            self.model, draws, self.sample, self.series_index(series), each, horizon, whole_seed(seed)
-        )
+        return Forecast(self.model, draws, self.sample, self.series_index(series), each, horizon, whole_seed(seed))
 
     def replicate(self, count: int | None = None, seed: Seed = None) -> np.ndarray:
         """Simulate whole series in the place of `data`, as an array (count, dates), or (count, dates, series).

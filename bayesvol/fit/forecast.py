@@ -46,9 +46,7 @@ class Forecast:
         return pd.RangeIndex(1, self.horizon + 1, name="step")
 
     def _law(self, part: slice = slice(None)) -> Conditional:
-        return self.model.condition(
-            self._draws[part], self._sample, np.array([self._sample.n_rows]), self._series
-        )
+        return self.model.condition(self._draws[part], self._sample, np.array([self._sample.n_rows]), self._series)
 
     def _blocks(self) -> list[slice]:
         return list(slices(len(self._draws), self._paths_each * (self.horizon + self.model.footprint)))
@@ -99,9 +97,7 @@ class Forecast:
     ) -> pd.DataFrame:
         """Quantiles of each step's value, or of the sum up to it, from the paths. A column for each level."""
         values = self.paths.cumsum(axis=1) if cumulative else self.paths
-        return pd.DataFrame(
-            np.quantile(values, np.atleast_1d(levels), axis=0).T, self.steps, np.atleast_1d(levels)
-        )
+        return pd.DataFrame(np.quantile(values, np.atleast_1d(levels), axis=0).T, self.steps, np.atleast_1d(levels))
 
     @property
     def _sign(self) -> int:
@@ -123,9 +119,7 @@ class Forecast:
         """
         level = risk.check_level(level)
         later = risk.path_var(self._losses(level), level) if self.horizon > 1 else []
-        return pd.Series(
-            [*risk.mixture_var(self._law(), level, self._sign), *later], self.steps, name="value_at_risk"
-        )
+        return pd.Series([*risk.mixture_var(self._law(), level, self._sign), *later], self.steps, name="value_at_risk")
 
     def expected_shortfall(self, level: float = 0.01) -> pd.Series:
         """The mean cumulative loss, by step, in the worst `level` of outcomes. See `value_at_risk`."""

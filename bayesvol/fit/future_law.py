@@ -27,12 +27,8 @@ def future_law(fit: Fit, horizon: int = 1, total: bool = False, draws: int = 200
         With `pdf`, `cdf`, `sf`, `quantile`, `cgf`, `cumulants` and `atom`, in the units of the variance series.
     """
     if not isinstance(fit, Fit):
-        raise InputError(
-            f"future_law takes a Fit, not a {type(fit).__name__}. For given parameters, use fix()."
-        )
+        raise InputError(f"future_law takes a Fit, not a {type(fit).__name__}. For given parameters, use fix().")
     if not hasattr(fit.model, "future_law"):
-        raise InputError(
-            f"{fit.model.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles()."
-        )
+        raise InputError(f"{fit.model.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles().")
     some = thin(fit.flat_draws, min(require_count("draws", draws), len(fit.flat_draws)))
     return fit.model.future_law(some, fit.sample, require_count("horizon", horizon), bool(total))

@@ -59,9 +59,7 @@ def log_prior(model: Model, sample: Sample, draws: np.ndarray) -> xr.Dataset:
     densities = np.zeros(draws.shape)
     for position, x in model.space.log_priors(np.moveaxis(draws, -1, 0), model.scales(sample)).items():
         densities[..., position] = x
-    free = [
-        name for name, positions in model.layout.positions.items() if set(positions) - set(model.space.fixed)
-    ]
+    free = [name for name, positions in model.layout.positions.items() if set(positions) - set(model.space.fixed)]
     if not free:
         raise InputError("priors fix every parameter, so there is no prior density. Leave out log_prior.")
     return by_parameter(model.layout, densities, free)

@@ -17,9 +17,7 @@ def loss_sign(kind: str) -> int:
 def check_level(level: float) -> float:
     """Refuse anything but a tail probability."""
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level <= 0.5:
-        raise InputError(
-            f"level is the probability of the tail, up to 0.5: 0.01 for a 99% VaR. It is not {level!r}."
-        )
+        raise InputError(f"level is the probability of the tail, up to 0.5: 0.01 for a 99% VaR. It is not {level!r}.")
     return float(level)
 
 
@@ -31,9 +29,7 @@ def mixture_var(law: Conditional, level: float, sign: int) -> np.ndarray:
         return low
 
     def excess(loss: np.ndarray) -> np.ndarray:
-        return special.ndtri((law.cdf(-loss) if sign < 0 else law.sf(loss)).mean(axis=0)) - special.ndtri(
-            level
-        )
+        return special.ndtri((law.cdf(-loss) if sign < 0 else law.sf(loss)).mean(axis=0)) - special.ndtri(level)
 
     # The Illinois method. On the normal scale the tail is nearly a line, so a few steps do.
     at_low, at_high = excess(low), excess(high)

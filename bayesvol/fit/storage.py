@@ -76,9 +76,7 @@ def _require_path(path: object) -> None:
 
 
 def _damaged() -> InputError:
-    return InputError(
-        "The file is damaged, or was changed after saving. Restore it from a copy, or fit again."
-    )
+    return InputError("The file is damaged, or was changed after saving. Restore it from a copy, or fit again.")
 
 
 def _plain(value: Any) -> Any:
@@ -91,9 +89,7 @@ def _model_record(model: Model) -> dict[str, Any]:
     """Describe a model, and refuse one that its description would not bring back."""
     record, name = model_to_dict(model), type(model).__name__
     if model_class(name).__module__ != type(model).__module__:
-        raise InputError(
-            f"Another model is called {name} too, so this one would not load. Rename your class."
-        )
+        raise InputError(f"Another model is called {name} too, so this one would not load. Rename your class.")
     try:
         json.dumps(record)
     except TypeError as error:
@@ -104,9 +100,7 @@ def _model_record(model: Model) -> dict[str, Any]:
 
 
 def _chains(draws: np.ndarray) -> Group:
-    return {
-        name: ((name,), np.arange(n), {}) for name, n in zip(("chain", "draw"), draws.shape, strict=False)
-    }
+    return {name: ((name,), np.arange(n), {}) for name, n in zip(("chain", "draw"), draws.shape, strict=False)}
 
 
 def _posterior(model: Model, draws: np.ndarray) -> Group:
@@ -161,9 +155,7 @@ def _open(path: Path) -> tuple[dict[str, Any], Arrays]:
     if not path.is_file():
         found = "This is a folder" if path.is_dir() else "There is no such file"
         raise InputError(f"{found}. Pass the file that fit.save or `bayesvol fit` wrote, such as fit.nc.")
-    foreign = InputError(
-        "The file is damaged, or is not a fit that bayesvol saved. Check the path, or fit again."
-    )
+    foreign = InputError("The file is damaged, or is not a fit that bayesvol saved. Check the path, or fit again.")
     with path.open("rb") as raw:
         if raw.read(len(_SIGNATURE)) != _SIGNATURE:
             raise foreign

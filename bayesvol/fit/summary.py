@@ -74,6 +74,4 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
             return "yes" if x else ""
         return "" if np.isnan(x) else format(x, styles.get(column, ".4g"))
 
-    return pd.DataFrame(
-        {name: [text(name, x) for x in column.tolist()] for name, column in table.items()}, table.index
-    )
+    return pd.DataFrame({name: [text(name, x) for x in column.tolist()] for name, column in table.items()}, table.index)

@@ -98,9 +98,7 @@ class _Writer:
         code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients, *self.kept_adjoints]
         stride = code.emit(f"or i64 {code.emit('add i64 %rows, 16')}, 15")
         stride = code.emit(f"sub i64 {stride}, 7")  # an odd number of cache lines, against set conflicts
-        self.memory = code.emit(
-            f"call ptr @malloc(i64 {code.emit(f'mul i64 {stride}, {8 * len(stored) + 8}')})"
-        )
+        self.memory = code.emit(f"call ptr @malloc(i64 {code.emit(f'mul i64 {stride}, {8 * len(stored) + 8}')})")
         with code.when(code.emit(f"icmp eq ptr {self.memory}, null")):
             code.leave(literal(math.nan))
         self.buffers = {expr: code.offset(self.memory, i, stride) for i, expr in enumerate(stored)}
@@ -114,9 +112,7 @@ class _Writer:
 
     def forward(self) -> None:
         code = self.code
-        for mean, total in zip(
-            self.means, emit_sums(code, "%n_start", self.columns, self.averages), strict=True
-        ):
+        for mean, total in zip(self.means, emit_sums(code, "%n_start", self.columns, self.averages), strict=True):
             code.bind(code.value(total / self.count), mean)
         if self.ahead:
             with code.loop("%rows", self.columns, vector=True) as t:

@@ -26,9 +26,7 @@ def _polynomial(coefficients: list[float], x: str) -> str:
     lines, terms, level = [], [literal(c) for c in coefficients], 0
     while len(terms) > 1:
         names = [f"%t{level}.{i}" if len(terms) > 2 else "%poly" for i in range(len(terms) // 2)]
-        lines += [
-            f"{name} = {multiply_add(terms[2 * i + 1], x, terms[2 * i])}" for i, name in enumerate(names)
-        ]
+        lines += [f"{name} = {multiply_add(terms[2 * i + 1], x, terms[2 * i])}" for i, name in enumerate(names)]
         lines.append(f"%x{level} = fmul double {x}, {x}")
         terms, x, level = names + terms[2 * len(names) :], f"%x{level}", level + 1
     return "\n".join(lines)

@@ -158,9 +158,7 @@ class _DiskCache(caching.NullCache):
     def _path(self, signature: Any, context: Any) -> Path:
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
-        key = _digest(
-            self._name, self._place, str(signature), versions, settings, context.codegen().magic_tuple()
-        )
+        key = _digest(self._name, self._place, str(signature), versions, settings, context.codegen().magic_tuple())
         return cache_folder() / "kernels" / f"{self._name.rpartition('.')[2]}-{key.hex()[:24]}.bin"
 
     def _seal(self, payload: bytes) -> bytes:

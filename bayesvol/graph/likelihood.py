@@ -12,9 +12,7 @@ from bayesvol.graph.adjoint import compile_likelihood
 from bayesvol.graph.recursion import Recursion, addresses
 
 _POINTER, _COUNT = ctypes.c_void_p, ctypes.c_int64
-_PROTOTYPE = ctypes.CFUNCTYPE(
-    ctypes.c_double, _POINTER, _POINTER, _COUNT, _COUNT, _POINTER, _POINTER, _POINTER
-)
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, _POINTER, _POINTER, _COUNT, _COUNT, _POINTER, _POINTER, _POINTER)
 
 
 @dataclass(frozen=True)

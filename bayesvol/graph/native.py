@@ -106,9 +106,7 @@ class Function:
     def accumulate(self, pointer: str, exprs: Sequence[Any]) -> None:
         """Add to consecutive doubles. The order of these sums is free, which lets them vectorise."""
         for i, expr in enumerate(exprs):
-            total = self.emit(
-                f"fadd reassoc nsz double {self.value(self.load(pointer, i))}, {self.value(expr)}"
-            )
+            total = self.emit(f"fadd reassoc nsz double {self.value(self.load(pointer, i))}, {self.value(expr)}")
             self.store(pointer, i, self.bind(total))
 
     def value(self, wanted: Any) -> str:
@@ -208,9 +206,7 @@ class Function:
             engine = _compile(source)
             Function.compilations += 1
             address = engine.get_function_address("main")
-        prototype = ctypes.CFUNCTYPE(
-            _C_TYPES[self._returns], *map(_C_TYPES.__getitem__, self._arguments.values())
-        )
+        prototype = ctypes.CFUNCTYPE(_C_TYPES[self._returns], *map(_C_TYPES.__getitem__, self._arguments.values()))
         return Compiled(address, prototype(address), engine)
 
 

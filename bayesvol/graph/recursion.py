@@ -155,9 +155,7 @@ class Loop:
         """Where `int64 f(theta*, states*, inputs*, outputs*, int64 draws, rows, stride)` lies."""
         return self._compiled.address
 
-    def __call__(
-        self, theta: np.ndarray, state: np.ndarray, inputs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, theta: np.ndarray, state: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Run every draw through the rows.
 
         `theta` is (draws, n_theta) and `state` (draws, n_states). `inputs` is (draws, n_inputs, rows), or

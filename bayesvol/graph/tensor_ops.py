@@ -110,9 +110,7 @@ def log_densities(likelihood: Likelihood, parameters: Any, data: Any = None) -> 
     theta = pt.concatenate([pt.as_tensor(parameters).astype("float64"), pt.constant(likelihood.constants)])
     block = pt.constant(likelihood.data.ravel()) if data is None else data
     weights = pt.constant(likelihood.weights)
-    terms = _operation(likelihood.kernel, False)(
-        theta, block, pt.constant(likelihood.n_start, dtype="int64"), weights
-    )
+    terms = _operation(likelihood.kernel, False)(theta, block, pt.constant(likelihood.n_start, dtype="int64"), weights)
     return pt.specify_shape(terms, likelihood.weights.shape)
 
 

@@ -49,18 +49,14 @@ class Conditions(ABC):
 def prepare(name: str, model: Model, data: Any, history: Any, count: int) -> Sample:
     """Check a model and its data for an estimator with `count` conditions."""
     if require_model(model).kind == "returns" or model.series:
-        raise InputError(
-            f"{name} fits a model of one positive series, such as GARG(). For {model.name} use mle."
-        )
+        raise InputError(f"{name} fits a model of one positive series, such as GARG(). For {model.name} use mle.")
     if not model.stationary:
         raise InputError(f"{name} needs a stationary process. Leave out stationary=False, or use mle.")
     if len(model.space.free) > count:
         raise InputError(f"{name} has {count} conditions, too few for {model.name}. Use fewer lags, or mle.")
     sample = model.prepare(data, history)
     if sample.n_fitted < (needed := _DATES_PER_CONDITION * count):
-        raise InputError(
-            f"data is too short: {sample.n_fitted} values, where {name} needs {needed}. Use mle."
-        )
+        raise InputError(f"data is too short: {sample.n_fitted} values, where {name} needs {needed}. Use mle.")
     return sample
 
 
@@ -80,9 +76,7 @@ class _Objective(Density):
     def admits(self, x: np.ndarray) -> bool:
         values, space = self.values(x), self.target.space
         persistence = self.conditions.model.persistence(space.layout.split(values))
-        return persistence < _MOST_PERSISTENCE and all(
-            wall >= 0 for wall in space.walls(values, self.target.scales)
-        )
+        return persistence < _MOST_PERSISTENCE and all(wall >= 0 for wall in space.walls(values, self.target.scales))
 
     def weigh(self, x: np.ndarray) -> None:
         """Take the weights that are best if x is true. Directions without variance are dropped."""
@@ -181,11 +175,7 @@ def estimate(conditions: Conditions, method: str) -> Fit:
     details: dict[str, Any] = {"notes": ["There is no J test: there are no more conditions than parameters."]}
     if freedom > 0:
         p_value = float(special.chdtrc(freedom, statistic))
-        note = (
-            f"J test of the conditions: {statistic:.2f} on {freedom} degrees of freedom, p = {p_value:.3g}."
-        )
+        note = f"J test of the conditions: {statistic:.2f} on {freedom} degrees of freedom, p = {p_value:.3g}."
         details = {"j_statistic": float(statistic), "j_df": freedom, "j_p_value": p_value, "notes": [note]}
     covariance = _covariance(objective, x, found.on_bound)
-    return point_fit(
-        conditions.model, conditions.sample, method, found, details=details, own_covariance=covariance
-    )
+    return point_fit(conditions.model, conditions.sample, method, found, details=details, own_covariance=covariance)

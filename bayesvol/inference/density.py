@@ -61,13 +61,10 @@ def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled
 
     code = Function("i32", dim="i64", x="ptr", grad="ptr", logp="ptr", user="ptr")
     user = {
-        name: code.emit(f"load {kind}, ptr {code.offset('%user', i)}")
-        for i, (name, kind) in enumerate(_HEADER.items())
+        name: code.emit(f"load {kind}, ptr {code.offset('%user', i)}") for i, (name, kind) in enumerate(_HEADER.items())
     }
     code.load_all("%x", x)
-    code.load_all(
-        user["numbers"], [*scales.values(), *(entry for line in marginals + matrix for entry in line)]
-    )
+    code.load_all(user["numbers"], [*scales.values(), *(entry for line in marginals + matrix for entry in line)])
     _require_finite(code, sum(extra) + 0.0 + sum(value - value for value in values))
 
     n_theta = code.emit(f"add i64 {user['n_constants']}, {n}")
@@ -80,9 +77,7 @@ def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled
     with code.loop(user["n_constants"]) as i:
         code.store(code.offset(theta, n), i, code.load(user["constants"], i))
     code.store_all(slopes_at, [0.0] * n)
-    arguments = (
-        f"ptr {theta}, ptr {user['data']}, i64 {user['rows']}, i64 {user['n_start']}, ptr {user['weights']}"
-    )
+    arguments = f"ptr {theta}, ptr {user['data']}, i64 {user['rows']}, i64 {user['n_start']}, ptr {user['weights']}"
     loglik = code.bind(code.emit(f"call double {user['kernel']}({arguments}, ptr {terms}, ptr {slopes_at})"))
     slopes = [code.load(slopes_at, i) for i in range(n)]
     code.do(f"call void @free(ptr {theta})")
@@ -146,9 +141,7 @@ class Density:
         root = (axes / np.sqrt(np.maximum(abs(sizes), _WIDEST**-2))) @ axes.T
         spreads = np.linalg.norm(root, axis=1)
         lines = root @ root / spreads[:, None]
-        thirds = np.array(
-            [4 * line @ (self(mode + line / 2)[1] + self(mode - line / 2)[1]) for line in lines]
-        )
+        thirds = np.array([4 * line @ (self(mode + line / 2)[1] + self(mode - line / 2)[1]) for line in lines])
         self._marginals[:] = mode, spreads, _MOST_BEND * np.tanh(_BEND_WIDTH * thirds / 3 / _MOST_BEND)
         self._matrix[:] = root / spreads[:, None]
 
@@ -162,11 +155,7 @@ class Density:
             x = self.on_real_line(x)
 
         def choose(rank: int, room: Room) -> Any:
-            return (
-                room.squash(x[..., rank])[0]
-                if self.kind == "sampler"
-                else room.origin + room.width * x[..., rank]
-            )
+            return room.squash(x[..., rank])[0] if self.kind == "sampler" else room.origin + room.width * x[..., rank]
 
         with np.errstate(all="ignore"):
             return np.stack(np.broadcast_arrays(*self.target.space.walk(self.target.scales, choose)), axis=-1)

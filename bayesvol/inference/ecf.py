@@ -49,9 +49,7 @@ class _Characteristic(Conditions):
         return np.exp(_cumulant_function(process, y, u.ravel())[:, self.rows]).reshape(*u.shape, -1)
 
     def means(self, draws: np.ndarray) -> np.ndarray:
-        sums = np.array(
-            [(self._observed - self._expected(values, self._u)) @ self._instruments.T for values in draws]
-        )
+        sums = np.array([(self._observed - self._expected(values, self._u)) @ self._instruments.T for values in draws])
         return np.hstack([sums.real, sums.imag]).reshape(len(draws), -1) / len(self.rows)
 
     def covariance(self, values: np.ndarray) -> np.ndarray:

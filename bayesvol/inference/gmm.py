@@ -47,9 +47,7 @@ class _TenConditions(Conditions):
         rows, rng = np.append(self.rows, self.sample.n_rows), np.random.default_rng(0)
         whole, last = np.empty((2, 2, len(rows)))
         for part in slices(len(rows), 4 * horizon):
-            ahead = np.concatenate(
-                self.model.condition(values[None], self.sample, rows[part]).moments(horizon, 1, rng)
-            )
+            ahead = np.concatenate(self.model.condition(values[None], self.sample, rows[part]).moments(horizon, 1, rng))
             whole[:, part], last[:, part] = ahead.sum(-1), ahead[..., -1]
         news = self._powers[0] + (whole - last)[:, 1:] - whole[:, :-1]
         products = self._errors(values[None])[0][:, None] * self._powers[1:].reshape(4, -1)

@@ -126,9 +126,7 @@ def posterior_fit(model: Model, sample: Sample, settings: Settings, cores: int |
         warn(f"{model.name} did not converge. {' '.join(found.problems)}", ConvergenceWarning)
     model.check_fit(found.draws.reshape(-1, found.draws.shape[-1]), sample)
     details = {"settings": asdict(settings), **found.diagnostics}
-    return Fit(
-        model, sample, found.draws, "nuts", found.problems, statistics=found.statistics, details=details
-    )
+    return Fit(model, sample, found.draws, "nuts", found.problems, statistics=found.statistics, details=details)
 
 
 def run_nuts(
@@ -164,9 +162,7 @@ def run_nuts(
     return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)
 
 
-def _by_nutpie(
-    density: Density, settings: Settings, cores: int, progress: bool
-) -> tuple[np.ndarray, dict, int]:
+def _by_nutpie(density: Density, settings: Settings, cores: int, progress: bool) -> tuple[np.ndarray, dict, int]:
     def initial_point(seed: Any) -> np.ndarray:
         return np.random.default_rng(seed).uniform(-2, 2, density.size)
 
@@ -186,12 +182,9 @@ def _by_nutpie(
     )
     import pyarrow as pa
 
-    x = np.stack(
-        [pa.array(draws.column("x")).flatten().to_numpy().reshape(-1, density.size) for draws, _ in chains]
-    )
+    x = np.stack([pa.array(draws.column("x")).flatten().to_numpy().reshape(-1, density.size) for draws, _ in chains])
     columns = {
-        ours: np.stack([table.column(theirs).to_numpy() for _, table in chains])
-        for ours, theirs in _STATISTICS.items()
+        ours: np.stack([table.column(theirs).to_numpy() for _, table in chains]) for ours, theirs in _STATISTICS.items()
     }
     kept = {
         name: column[:, settings.tune :].astype(int if column.dtype.kind == "u" else column.dtype)
@@ -207,9 +200,7 @@ def diagnose(
     divergences = int(statistics["diverging"].sum())
     problems = []
     if divergences:
-        problems.append(
-            f"{divergences} draws diverged: try target_accept=0.99, tighter priors or a simpler model."
-        )
+        problems.append(f"{divergences} draws diverged: try target_accept=0.99, tighter priors or a simpler model.")
     if draws.shape[1] < 8:
         return {"divergences": divergences}, (
             *problems,

@@ -38,9 +38,7 @@ class Maximum:
 def require_free(target: Target) -> None:
     """Refuse a target that leaves nothing to estimate."""
     if not target.space.free:
-        raise InputError(
-            "priors fix every parameter, so there is nothing to estimate. Use fix(model, data, params)."
-        )
+        raise InputError("priors fix every parameter, so there is nothing to estimate. Use fix(model, data, params).")
 
 
 def maximise(target: Target, *, prior: bool = False, starts: int | None = None) -> Maximum:
@@ -71,9 +69,7 @@ def settle(density: Density, x: np.ndarray, height: float) -> tuple[np.ndarray, 
     for rank in np.flatnonzero(side):
         position = space.slots[rank].position
         if side[rank] > 0 and space.slots[rank].upper is None:
-            on_bound[f"{labels[position]} <= {values[position]:g} (the end of the search)"] = [
-                labels[position]
-            ]
+            on_bound[f"{labels[position]} <= {values[position]:g} (the end of the search)"] = [labels[position]]
             continue
         moved = x.copy()
         moved[rank] = side[rank] > 0

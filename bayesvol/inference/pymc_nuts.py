@@ -45,8 +45,6 @@ def by_pymc(
         settings["draws"],
     ):
         raise KeyboardInterrupt  # PyMC swallowed one, and returned what it had
-    draws = np.concatenate(
-        [np.atleast_3d(trace.posterior[name].to_numpy()) for name in layout.names], axis=-1
-    )
+    draws = np.concatenate([np.atleast_3d(trace.posterior[name].to_numpy()) for name in layout.names], axis=-1)
     gradients = int(trace.sample_stats["n_steps"].sum() + trace.warmup_sample_stats["n_steps"].sum())
     return draws, {name: trace.sample_stats[name].to_numpy() for name in names}, gradients

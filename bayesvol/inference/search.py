@@ -112,9 +112,7 @@ def _units(curvature: np.ndarray, x: np.ndarray) -> np.ndarray:
     return 1 / np.sqrt(abs(np.diag(curvature)) + 1 / np.maximum(abs(x), 1) ** 2)
 
 
-def _curvature(
-    density: Density, x: np.ndarray, grad: np.ndarray, steps: np.ndarray, upper: np.ndarray
-) -> np.ndarray:
+def _curvature(density: Density, x: np.ndarray, grad: np.ndarray, steps: np.ndarray, upper: np.ndarray) -> np.ndarray:
     rows = np.zeros((len(x), len(x)))
     for i, size in enumerate(steps):
         for step in (size, -size) if x[i] + size <= upper[i] else (-size,):
@@ -168,6 +166,4 @@ def _can_rise(
     density: Density, x: np.ndarray, value: float, unit: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> bool:
     moves = [sign * size * np.diag(unit) for sign in (1, -1) for size in (0.3, 0.03)]
-    return any(
-        density(np.clip(x + move, lower, upper))[0] > value + _ARRIVED for move in np.concatenate(moves)
-    )
+    return any(density(np.clip(x + move, lower, upper))[0] > value + _ARRIVED for move in np.concatenate(moves))

@@ -73,11 +73,7 @@ class Model(_Frozen):
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", Priors(self.priors))
         if self.start is not None:
-            if (
-                isinstance(self.start, bool)
-                or not isinstance(self.start, Real)
-                or not 0 <= self.start < math.inf
-            ):
+            if isinstance(self.start, bool) or not isinstance(self.start, Real) or not 0 <= self.start < math.inf:
                 raise InputError(f"start must be a variance of at least 0, or None, not {self.start!r}.")
             object.__setattr__(self, "start", float(self.start))
         for option in fields(self):  # type: ignore[arg-type]
@@ -207,9 +203,7 @@ class Model(_Frozen):
             )
         for values in sample.fitted_values if estimate else ():
             if np.ptp(values) <= 1e-12 * abs(values[0]):
-                raise InputError(
-                    f"data is constant at {values[0]:g}, so it has no volatility. Check the column."
-                )
+                raise InputError(f"data is constant at {values[0]:g}, so it has no volatility. Check the column.")
         self.check_data(sample)
         return sample
 
@@ -220,9 +214,7 @@ class Model(_Frozen):
 
     def check_params(self, params: Mapping[str, Any], sample: Sample | None = None) -> np.ndarray:
         """Flatten a user's parameters, and refuse them unless they lie in the region."""
-        return self.space.check(
-            params, dict.fromkeys(self.scale_names, 0.0) if sample is None else self.scales(sample)
-        )
+        return self.space.check(params, dict.fromkeys(self.scale_names, 0.0) if sample is None else self.scales(sample))
 
     def build(self, data: Any, history: Any = None) -> Any:
         """Make the `pm.Model` of this model and some data.
@@ -285,23 +277,13 @@ class Model(_Frozen):
         if self.start is None:
             level = np.asarray(self.long_run_start(self.layout.split(flat[:, None]))).item()
             if not math.isfinite(level):
-                raise InputError(
-                    "These parameters have no long-run level to begin from. Give the model start=."
-                )
+                raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
             model, burn_in = replace(self, start=level), _BURN_IN
         empty = pd.DataFrame(columns=self.series, dtype=float) if self.series else pd.Series(dtype=float)
-        values = model.generate(flat[None], Sample(empty, None, 0), burn_in + n, generator(seed))[
-            0, :, burn_in:
-        ]
+        values = model.generate(flat[None], Sample(empty, None, 0), burn_in + n, generator(seed))[0, :, burn_in:]
         if not np.isfinite(values).all():
-            raise InputError(
-                "These parameters are explosive, and the series overflowed. Simulate fewer dates."
-            )
-        return (
-            pd.DataFrame(values.T, columns=self.series)
-            if self.series
-            else pd.Series(values[0], name=self.kind)
-        )
+            raise InputError("These parameters are explosive, and the series overflowed. Simulate fewer dates.")
+        return pd.DataFrame(values.T, columns=self.series) if self.series else pd.Series(values[0], name=self.kind)
 
     def moments(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Give the long-run properties that some parameters imply.
@@ -313,9 +295,7 @@ class Model(_Frozen):
             else the model has. A moment that does not exist is inf.
         """
         p = self.layout.split(self.check_params(params)[:, None])
-        return {
-            name: np.squeeze(x).tolist() for name, x in (self.derived(p) | self.stationary_moments(p)).items()
-        }
+        return {name: np.squeeze(x).tolist() for name, x in (self.derived(p) | self.stationary_moments(p)).items()}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -331,9 +311,7 @@ class Model(_Frozen):
 
     def _changed(self, *hidden: str) -> str:
         defaults = {option.name: option.default for option in fields(self)} | {"priors": {}}  # type: ignore[arg-type]
-        return ", ".join(
-            f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k] and k not in hidden
-        )
+        return ", ".join(f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k] and k not in hidden)
 
     def describe_priors(self, scales: Scales | None = None) -> dict[str, str]:
         """Say each parameter's prior in words, with the data's scale as a number if `scales` are given."""

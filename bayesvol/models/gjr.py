@@ -39,10 +39,7 @@ class GJR(GARCH):
         return self._weights(p, self.shock.negative_share(p))
 
     def initial_state(self, p: Params, start: Scalars) -> Scalars:
-        return lags.begin(
-            p["omega"], [weight * start[0] for weight in self._weights(p, 0.5)], p["beta"], start[0]
-        )
+        return lags.begin(p["omega"], [weight * start[0] for weight in self._weights(p, 0.5)], p["beta"], start[0])
 
-    def step(self, p: Params, state: Scalars, e: Any) -> Scalars:
-        weights = self._weights(p, ops.where(e < 0, 1.0, 0.0))
-        return lags.advance(state, p["omega"], [weight * (e * e) for weight in weights], p["beta"])
+    def impacts(self, p: Params, e: Any) -> Scalars:
+        return [weight * (e * e) for weight in self._weights(p, ops.where(e < 0, 1.0, 0.0))]

@@ -59,7 +59,5 @@ def guesses(model: Any, sample: Any) -> list[Any]:
         location
         | {"omega": level * (1 - alpha - beta), "alpha": [alpha / p] * p}
         | ({"beta": [beta / q] * q} if q else {})
-        for alpha, beta in (
-            [(0.08, 0.9), (0.03, 0.965), (0.2, 0.6), (0.1, 0.1)] if q else [(0.2, 0), (0.7, 0)]
-        )
+        for alpha, beta in ([(0.08, 0.9), (0.03, 0.965), (0.2, 0.6), (0.1, 0.1)] if q else [(0.2, 0), (0.7, 0)])
     ]

@@ -99,16 +99,12 @@ class Layout:
         self.names = [x.name for x in self.parameters]
         self.labels = [label for x in self.parameters for label in x.labels]
         ends = np.cumsum([x.size for x in self.parameters])
-        self.positions = {
-            x.name: range(end - x.size, end) for x, end in zip(self.parameters, ends, strict=True)
-        }
+        self.positions = {x.name: range(end - x.size, end) for x, end in zip(self.parameters, ends, strict=True)}
 
     def split(self, flat: Sequence[Any] | np.ndarray) -> dict[str, Any]:
         """Give `Params` from one entry for each label. For draws (n, k), pass the transpose."""
         entries = {name: [flat[i] for i in positions] for name, positions in self.positions.items()}
-        return {
-            x.name: entries[x.name][0] if x.lags is None else entries.get(x.name, []) for x in self._declared
-        }
+        return {x.name: entries[x.name][0] if x.lags is None else entries.get(x.name, []) for x in self._declared}
 
     def join(self, p: Params) -> list[Any]:
         """Undo `split`."""
@@ -143,9 +139,7 @@ class Layout:
         flat = np.empty(len(self.labels))
         for name, positions in self.positions.items():
             given = params[name] if name in params else [defaults[i] for i in positions]
-            wanted = (
-                "a finite number" if len(positions) == 1 else f"a list of {len(positions)} finite numbers"
-            )
+            wanted = "a finite number" if len(positions) == 1 else f"a list of {len(positions)} finite numbers"
             try:
                 values = np.atleast_1d(np.asarray(given, float))
             except (TypeError, ValueError):

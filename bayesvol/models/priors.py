@@ -40,16 +40,12 @@ def _student_t(nu: float, mu: float = 0.0, sigma: float = 1.0) -> _Law:
 
 
 def _half(law: _Law) -> _Law:
-    return _Law(
-        lambda x: law.log_density(x) + math.log(2), law.scipy_name, law.shapes, 0.0, law.scale, (0, INF)
-    )
+    return _Law(lambda x: law.log_density(x) + math.log(2), law.scipy_name, law.shapes, 0.0, law.scale, (0, INF))
 
 
 def _log_normal(mu: float = 0.0, sigma: float = 1.0) -> _Law:
     normal = _normal().log_density
-    return _Law(
-        lambda x: normal(log(x) / sigma) - log(sigma * x), "lognorm", (sigma,), 0, math.exp(mu), (0, INF)
-    )
+    return _Law(lambda x: normal(log(x) / sigma) - log(sigma * x), "lognorm", (sigma,), 0, math.exp(mu), (0, INF))
 
 
 def _times_log(weight: float, x: Any) -> Any:
@@ -150,9 +146,7 @@ class Prior:
                 raise InputError(f"{name} of a {family} prior must be positive, not {value!r}.")
         self._arguments = {name: float(value) for name, value in arguments.items()}
         if not self.support[0] < self.support[1]:
-            raise InputError(
-                f"{self} has no mass: lower must be below upper. To fix a parameter, give a number."
-            )
+            raise InputError(f"{self} has no mass: lower must be below upper. To fix a parameter, give a number.")
 
     @property
     def family(self) -> str:
@@ -166,11 +160,7 @@ class Prior:
 
     @cached_property
     def _law(self) -> _Law:
-        own = {
-            k: v
-            for k, v in self._arguments.items()
-            if self.family == "Uniform" or k not in ("lower", "upper")
-        }
+        own = {k: v for k, v in self._arguments.items() if self.family == "Uniform" or k not in ("lower", "upper")}
         signatures = [inspect.signature(make) for make in _FAMILIES[self.family]]
         for make, signature in zip(_FAMILIES[self.family], signatures, strict=True):
             try:

@@ -30,9 +30,7 @@ class _DataBlock(Op):
         return Apply(self, [value], [pt.dvector()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        outputs[0][0] = self.observed.model.likelihood(
-            self.observed.sample.with_values(inputs[0])
-        ).data.flatten()
+        outputs[0][0] = self.observed.model.likelihood(self.observed.sample.with_values(inputs[0])).data.flatten()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +52,7 @@ class _Observed:
             space.constraints, [theta[i] for i in range(len(space.owners))], self.model.scales(self.sample)
         )
         holds = [
-            slack > 0 if rule.strict else slack >= 0
-            for rule, slack in zip(space.constraints, slacks, strict=True)
+            slack > 0 if rule.strict else slack >= 0 for rule, slack in zip(space.constraints, slacks, strict=True)
         ]
         return pt.switch(pt.all(holds), terms, -np.inf)
 
@@ -113,16 +110,12 @@ def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) ->
                 f"observe lacks {key}. Pass a tensor or a number for each of {', '.join(space.layout.names)}."
             )
         if key in params and key in model.priors:
-            raise InputError(
-                f"{key} is both in the model's priors and passed to observe. Leave it out of priors."
-            )
+            raise InputError(f"{key} is both in the model's priors and passed to observe. Leave it out of priors.")
         given = params[key] if key in params else [space.fixed[i] for i in positions]
         parts = given if isinstance(given, list | tuple) else [given]
         tensor = pt.concatenate([pt.atleast_1d(x if is_tensor(x) else np.asarray(x, float)) for x in parts])
         shape = (
-            tensor.type.shape
-            if None not in tensor.type.shape
-            else tuple(pm.draw(tensor.shape, mode="FAST_COMPILE"))
+            tensor.type.shape if None not in tensor.type.shape else tuple(pm.draw(tensor.shape, mode="FAST_COMPILE"))
         )
         if shape != (len(positions),):
             raise InputError(
@@ -130,9 +123,7 @@ def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) ->
             )
         entries.append(pt.specify_shape(tensor, shape).astype("float64"))
     if not any(
-        is_tensor(x)
-        for given in params.values()
-        for x in (given if isinstance(given, list | tuple) else [given])
+        is_tensor(x) for given in params.values() for x in (given if isinstance(given, list | tuple) else [given])
     ):
         model.check_params(params, sample)
     return _Observed(model, sample, checks_region=True).add(name, pt.concatenate(entries))

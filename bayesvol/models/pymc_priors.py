@@ -82,9 +82,7 @@ class _Block:
         for index in np.ndindex(shape):
             known = np.broadcast_to(earlier, (*shape, self.first + 1))[index][1:]
             given = {slot.position: value for slot, value in zip(self.space.slots, known, strict=False)}
-            draws[index] = draw_prior(self.space, self.scales, 1, rng, given)[
-                0, [x.position for x in self.slots]
-            ]
+            draws[index] = draw_prior(self.space, self.scales, 1, rng, given)[0, [x.position for x in self.slots]]
         return draws if self.is_vector else draws[..., 0]
 
 

@@ -53,9 +53,7 @@ def eliminate(
                 arches.append((slack, -substitute(slope, {x: 0}) / curve, curve))
             else:
                 walls.append(slack)
-        interval = Interval(
-            [-rest / slope for slope, rest in rising], [-rest / slope for slope, rest in falling]
-        )
+        interval = Interval([-rest / slope for slope, rest in rising], [-rest / slope for slope, rest in falling])
         pending += [a * d - c * b for a, b in rising for c, d in falling]  # room between each pair
         lower, upper = interval.lower, interval.upper
         for slack, top, curve in arches:

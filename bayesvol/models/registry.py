@@ -29,9 +29,7 @@ def model_classes() -> dict[str, type[Model]]:
     """Every model that can be made, the user's own too, by its name in lower case."""
     for _ in _import_models():
         pass
-    return {
-        name: cls for name, cls in sorted(DEFINED.items()) if not inspect.isabstract(cls) and name[0] != "_"
-    }
+    return {name: cls for name, cls in sorted(DEFINED.items()) if not inspect.isabstract(cls) and name[0] != "_"}
 
 
 def model_class(name: str) -> type[Model]:

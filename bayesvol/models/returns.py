@@ -224,15 +224,9 @@ class ReturnsModel(Model):
         typical = np.median(self.residual_square(p, state))
         if not np.isfinite(typical):
             if self.start is None:
-                raise InputError(
-                    "These parameters have no long-run level to begin from. Give the model start=."
-                )
+                raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
             return self.news_curves(draws, shocks, self.start)
-        e = (
-            np.linspace(-5, 5, 101) * np.sqrt(typical)
-            if shocks is None
-            else np.atleast_1d(np.asarray(shocks, float))
-        )
+        e = np.linspace(-5, 5, 101) * np.sqrt(typical) if shocks is None else np.atleast_1d(np.asarray(shocks, float))
         if e.ndim != 1 or not np.isfinite(e).all():
             raise InputError("shocks must be a list of finite residuals.")
         return pd.DataFrame(self.residual_square(p, self.step(p, state, e)).T, pd.Index(e, name="shock"))

@@ -36,9 +36,7 @@ class ReturnsRecursion(Recursion):
 
     def initial(self, theta: Scalars, means: Scalars) -> Scalars:
         p = self.model.layout.split(theta)
-        return self.model.initial_state(
-            p, means if self.model.start is None else self.model.given_start(p, theta[-1])
-        )
+        return self.model.initial_state(p, means if self.model.start is None else self.model.given_start(p, theta[-1]))
 
     def step(self, theta: Scalars, state: Scalars, row: Scalars) -> Scalars:
         p = self.model.layout.split(theta)
@@ -153,9 +151,7 @@ class ReturnsConditional(Conditional):
     def _drift(self) -> Any:
         if self.model.centred:
             return 0.0
-        return _moment_loop(self.model.structure)(self.draws, np.empty((len(self.draws), 0)), self.states)[1][
-            :, 0
-        ]
+        return _moment_loop(self.model.structure)(self.draws, np.empty((len(self.draws), 0)), self.states)[1][:, 0]
 
     def centre(self) -> Any:
         return self.p.get("mu", 0.0)
@@ -180,29 +176,24 @@ class ReturnsConditional(Conditional):
         return self.model.shock.sf(self.p, self.shock(x))
 
     def quantile(self, level: Any) -> np.ndarray:
-        return self.location + self.model.to_residual(
-            self.p, self.state, self.model.shock.quantile(self.p, level)
-        )
+        return self.location + self.model.to_residual(self.p, self.state, self.model.shock.quantile(self.p, level))
 
     def partial_mean(self, x: Any) -> np.ndarray:
         z = self.shock(x)
-        return self.location * self.model.shock.cdf(self.p, z) + self.model.residual_partial_mean(
-            self.p, self.state, z
-        )
+        return self.location * self.model.shock.cdf(self.p, z) + self.model.residual_partial_mean(self.p, self.state, z)
 
-    def _run(self, horizon: int, paths: int, rng: np.random.Generator, moments: bool) -> np.ndarray:
+    def run(self, horizon: int, paths: int, rng: np.random.Generator, moments: bool) -> np.ndarray:
+        """Simulate r - mu, or its first two conditional moments, as (1 or 2, draws, rows, paths, horizon)."""
         n, rows = self.deviation.shape
         shocks = self.model.shock.sample(self.p, (n, rows * paths * horizon), rng)
         carried = np.concatenate([self.states, self.deviation[:, None]], axis=1).swapaxes(1, 2)
         carried = np.repeat(carried.reshape(n * rows, -1), paths, axis=0)
         theta = np.repeat(self.draws, rows * paths, axis=0)
-        outputs = _onward_loop(self.model.structure, moments)(theta, carried, shocks.reshape(-1, 1, horizon))[
-            1
-        ]
+        outputs = _onward_loop(self.model.structure, moments)(theta, carried, shocks.reshape(-1, 1, horizon))[1]
         return np.moveaxis(outputs.reshape(n, rows, paths, -1, horizon), 3, 0)
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
-        return self._run(horizon, paths, rng, False)[0] + np.reshape(self.centre(), (-1, 1, 1, 1))
+        return self.run(horizon, paths, rng, False)[0] + np.reshape(self.centre(), (-1, 1, 1, 1))
 
     def moments(self, horizon: int, paths: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         squares = self.model.square_forecast(self.p, self.state, horizon)
@@ -215,7 +206,7 @@ class ReturnsConditional(Conditional):
                 means.append(ar * means[-1] + self._drift)
             return centre + np.stack(means[1:], axis=-1), np.stack(totals[1:], axis=-1)
         # Averaging each step's conditional moments leaves far less noise than averaging the returns would.
-        mean, mean_square = self._run(horizon, paths, rng, True).mean(axis=3)
+        mean, mean_square = self.run(horizon, paths, rng, True).mean(axis=3)
         if squares is not None and "ar" not in self.p:
             mean_square = np.stack(np.broadcast_arrays(*squares), axis=-1)
         if self.model.centred:
@@ -239,6 +230,6 @@ def long_run_mean(model: Any, p: Params, mean_square: np.ndarray) -> tuple[np.nd
             np.array([0]),
         )
         rng = np.random.default_rng(0)
-        mean[i], square = law._run(dropped + kept, 1, rng, True)[:, 0, 0, 0, dropped:].mean(axis=-1)
+        mean[i], square = law.run(dropped + kept, 1, rng, True)[:, 0, 0, 0, dropped:].mean(axis=-1)
         total[i] = square if "ar" in p else total[i]
     return mean, total

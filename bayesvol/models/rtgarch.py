@@ -108,9 +108,7 @@ class RTGARCH(ReturnsModel):
         return 0.5 * b + 0.5 * ops.sqrt(discriminant), discriminant
 
     def step(self, p: Params, state: Scalars, e: Any) -> Scalars:
-        return [
-            p["omega"] + self._by_sign(p, "alpha", e) * (e * e) + p["beta"] * self._solve(p, state[0], e)[0]
-        ]
+        return [p["omega"] + self._by_sign(p, "alpha", e) * (e * e) + p["beta"] * self._solve(p, state[0], e)[0]]
 
     def to_shock(self, p: Params, state: Scalars, e: Any) -> tuple[Any, Any]:
         square, discriminant = self._solve(p, state[0], e)

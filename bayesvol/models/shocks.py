@@ -67,6 +67,27 @@ class Shock(ABC):
         """E[z²; z < 0]."""
         return 0.5
 
+    def moment_limit(self, p: Params) -> Any:
+        """The order from which moments are infinite; None if all exist."""
+        return None
+
+    def side_moments(self, p: Params, order: Any) -> tuple[Any, Any]:
+        """E[|z|^order; z > 0] and E[|z|^order; z < 0], written with `ops`, for an order below the limit."""
+        rise, fall = (
+            sum(w * ops.exp(order * math.log(z) + self.logpdf(p, side * z)) for z, w in self.half_line())
+            for side in (1, -1)
+        )
+        return rise, fall
+
+    def rule(self, p: Params, step: float = 0.1) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes, and weights along the last axis, for E f(z). f may have a kink at 0, and grow as a power."""
+        t = np.arange(-3, 8 if self.moment_limit(p) is not None else math.log(self.reach) + step, step)
+        half = np.exp(t - np.exp(-t) + np.exp(t - 5))
+        widths = half * (1 + np.exp(-t) + np.exp(t - 5))
+        z = np.concatenate([-half[::-1], half])
+        weights = np.concatenate([widths[::-1], widths]) * np.exp(self.logpdf(p, z))
+        return z, weights / weights.sum(axis=-1, keepdims=True)
+
     def half_line(self) -> list[tuple[float, float]]:
         """Nodes and weights that integrate a smooth function times a tail of the density over (0, inf)."""
         step = 0.25
@@ -101,6 +122,10 @@ class Normal(Shock):
 
     def moment(self, p: Params, order: int) -> Any:
         return 0.0 if order % 2 else float(math.prod(range(1, order, 2)))
+
+    def side_moments(self, p: Params, order: Any) -> tuple[Any, Any]:
+        half = ops.exp(ops.gammaln((order + 1) / 2) + (order + 1) / 2 * math.log(2) - _LOG_ROOT_2PI) / 2
+        return half, half
 
 
 @dataclass(frozen=True)
@@ -145,6 +170,13 @@ class StudentT(Shock):
     def moment(self, p: Params, order: int) -> Any:
         with np.errstate(all="ignore"):
             return np.where(p["nu"] > order, 0.0 if order % 2 else self.absolute_moment(p, order), np.inf)
+
+    def moment_limit(self, p: Params) -> Any:
+        return p["nu"]
+
+    def side_moments(self, p: Params, order: Any) -> tuple[Any, Any]:
+        half = self.absolute_moment(p, order) / 2
+        return half, half
 
     def kurtosis(self, p: Params) -> Any:
         """E z⁴, written with `ops`, for nu > 4."""
@@ -216,8 +248,7 @@ class SkewT(Shock):
         (a, b), skew = self.shift_and_spread(p), p["skew"]
         with np.errstate(all="ignore"):
             raw = [
-                ((1 + skew) ** (k + 1) - (skew - 1) ** (k + 1)) / 2 * _T.absolute_moment(p, k)
-                for k in range(order + 1)
+                ((1 + skew) ** (k + 1) - (skew - 1) ** (k + 1)) / 2 * _T.absolute_moment(p, k) for k in range(order + 1)
             ]
             central = sum(math.comb(order, k) * raw[k] * (-a) ** (order - k) for k in range(order + 1))
             return np.where(p["nu"] > order, central / b**order, np.inf)
@@ -231,6 +262,84 @@ class SkewT(Shock):
         rule = zip(((1 + nodes) / 2).tolist(), (weights / 2).tolist(), strict=True)
         between = sum(weight * (1 - u) ** 2 * ops.exp(_T.logpdf(p, u * reach)) for u, weight in rule)
         return (left_of_mode + a * a * a * between) / (b * b)
+
+    def moment_limit(self, p: Params) -> Any:
+        return p["nu"]
+
+    def side_moments(self, p: Params, order: Any) -> tuple[Any, Any]:
+        (a, b), wide, narrow = self.shift_and_spread(p), 1 + abs(p["skew"]), 1 - abs(p["skew"])
+        near, far = abs(a) / wide, abs(a) / narrow
+
+        def term(distance: Any, t: Any) -> Any:
+            return ops.exp(order * ops.log(distance) + _T.logpdf(p, t))
+
+        # Only the differences from the t law's own moment are integrated, so that the far tail cancels.
+        rule = _T.half_line()
+        plain = _T.absolute_moment(p, order) / 2 - sum(w * term(t, t) for t, w in rule)
+        beyond_mean = plain + sum(w * term(t, t + near) for t, w in rule)
+        beyond_mode = plain + sum(w * term(t + far, t) for t, w in rule)
+        nodes, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(12))
+        between = sum(
+            w * (1 + x) / 2 * term((1 + x) ** 2 / 4, near * (1 - (1 + x) ** 2 / 4))
+            for x, w in zip(nodes, weights, strict=True)
+        )
+        long = ops.power(wide, order + 1) * beyond_mean
+        short = ops.power(narrow, order + 1) * beyond_mode + ops.power(abs(a), order + 1) * between
+        scale, leftward = ops.power(1 / b, order), p["skew"] < 0
+        return scale * ops.where(leftward, short, long), scale * ops.where(leftward, long, short)
+
+
+@dataclass(frozen=True)
+class Gumbel(Shock):
+    """Gumbel's law with mode 0 and variance 1, so its mean is not 0. `side` is 1, or -1 for the mirror image."""
+
+    side: int = 1
+    symmetric: ClassVar[bool] = False
+    reach: ClassVar[float] = 40.0
+    scale: ClassVar[float] = math.sqrt(6) / math.pi
+
+    def describe(self) -> str:
+        tail = "right" if self.side > 0 else "left"
+        return f"z ~ Gumbel with a long {tail} tail, mode 0, mean {self.mean({}):.4f} and variance 1"
+
+    def logpdf(self, p: Params, z: Any) -> Any:
+        y = z * (-self.side / self.scale)
+        return y - ops.exp(y) - math.log(self.scale)
+
+    def _tail(self, z: Any, thin: bool) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            rate = np.exp(z * (-self.side / self.scale))
+        return np.exp(-rate) if thin else -np.expm1(-rate)
+
+    def cdf(self, p: Params, z: Any) -> np.ndarray:
+        return self._tail(z, self.side > 0)
+
+    def sf(self, p: Params, z: Any) -> np.ndarray:
+        return self._tail(z, self.side < 0)
+
+    def quantile(self, p: Params, level: Any) -> np.ndarray:
+        return -self.side * self.scale * np.log(-(np.log(level) if self.side > 0 else np.log1p(-level)))
+
+    def partial_mean(self, p: Params, z: Any) -> np.ndarray:
+        y = np.clip(self.side * z / self.scale, -40, 40)  # beyond which nothing changes in double precision
+        thin_side = y * np.exp(-np.exp(-y)) - special.exp1(np.exp(-y))
+        return self.scale * (thin_side if self.side > 0 else thin_side - np.euler_gamma)
+
+    def sample(self, p: Params, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return self.side * rng.gumbel(0, self.scale, shape)
+
+    def moment(self, p: Params, order: int) -> Any:
+        cumulants = [np.euler_gamma, *(math.factorial(n) * special.zeta(n + 1) for n in range(1, order))]
+        raw = [1.0]
+        for n in range(order):
+            raw.append(sum(math.comb(n, k) * cumulants[k] * raw[n - k] for k in range(n + 1)))
+        return float(raw[-1]) * (self.side * self.scale) ** order
+
+    def mean(self, p: Params) -> Any:
+        return self.side * self.scale * np.euler_gamma
+
+    def negative_share(self, p: Params) -> Any:
+        return self.side_moments(p, 2)[1]
 
 
 SHOCKS: dict[str, Shock] = {"normal": Normal(), "t": _T, "skewt": SkewT()}

@@ -134,9 +134,7 @@ class Space:
         if not isinstance(setting, tuple):
             return [setting] * parameter.size
         if len(setting) != parameter.size:
-            raise InputError(
-                f"{parameter.name} has {parameter.size} lag(s), but its priors list {len(setting)}."
-            )
+            raise InputError(f"{parameter.name} has {parameter.size} lag(s), but its priors list {len(setting)}.")
         return setting
 
     def _limits(self) -> list[Constraint]:
@@ -148,9 +146,7 @@ class Space:
             ):
                 strict = x.closed not in (side, "both")
                 if math.isfinite(limit):
-                    found.append(
-                        Constraint(f"{label} {sign}{'' if strict else '='} {limit:g}", slack, strict)
-                    )
+                    found.append(Constraint(f"{label} {sign}{'' if strict else '='} {limit:g}", slack, strict))
         return found
 
     def _prior_limits(self) -> list[Constraint]:
@@ -171,25 +167,16 @@ class Space:
         slacks = [substitute(constant(x.slack), fixed) for x in [*self.constraints, *self.prior_limits]]
         for x, slack in zip(self.constraints, slacks, strict=False):
             if slack.number is not None and not _holds(x, slack.number):
-                raise InputError(
-                    f"priors={self.priors} fixes values that break {x.text}. {x.cure or 'Change them.'}"
-                )
+                raise InputError(f"priors={self.priors} fixes values that break {x.text}. {x.cure or 'Change them.'}")
         order = sorted(self.free, key=lambda i: self.owners[i].stage)
-        typical = dict(zip(self._values, self.standard_guess, strict=True)) | dict.fromkeys(
-            self._scales.values(), 1.0
-        )
+        typical = dict(zip(self._values, self.standard_guess, strict=True)) | dict.fromkeys(self._scales.values(), 1.0)
         intervals, walls = eliminate(slacks, [self._values[i] for i in order], typical)
         slots = []
         for i, interval in zip(order, intervals, strict=True):
             x, stated, (lower, upper) = self.owners[i], self.settings[i], (interval.lower, interval.upper)
             unit = [substitute(part, fixed) for part in self._units[i]]
             slots.append(Slot(i, x, stated or x.prior, stated is not None, lower, upper, *unit))
-            if (
-                lower is not None
-                and upper is not None
-                and (width := (upper - lower).number) is not None
-                and width <= 0
-            ):
+            if lower is not None and upper is not None and (width := (upper - lower).number) is not None and width <= 0:
                 walls.append(constant(-1))
         if any(wall.number is not None for wall in walls):
             raise self.empty()
@@ -199,16 +186,12 @@ class Space:
         """Make the error for priors that leave no room."""
         rules = ", ".join(x.text for x in self.constraints)
         cures = "".join(f" {x.cure}" for x in self.constraints if x.cure)
-        return InputError(
-            f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}"
-        )
+        return InputError(f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}")
 
     def _known(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[Expr, Any]:
         known = {leaf: _number(scales[name]) for name, leaf in self._scales.items()}
         return known | {
-            leaf: _number(value)
-            for leaf, value in zip(self._values, values, strict=True)
-            if value is not None
+            leaf: _number(value) for leaf, value in zip(self._values, values, strict=True) if value is not None
         }
 
     def room(self, slot: Slot, values: Sequence[Any] | np.ndarray, scales: Scales) -> Room:
@@ -219,9 +202,7 @@ class Space:
 
     def walk(self, scales: Scales, choose: Callable[[int, Room], Any]) -> list[Any]:
         """Place the slots in turn with `choose(rank, room)`, and return a value for every label."""
-        values: list[Any] = [
-            _number(self.fixed[i]) if i in self.fixed else None for i in range(len(self._values))
-        ]
+        values: list[Any] = [_number(self.fixed[i]) if i in self.fixed else None for i in range(len(self._values))]
         for rank, slot in enumerate(self.slots):
             values[slot.position] = choose(rank, self.room(slot, values, scales))
         return values
@@ -259,9 +240,7 @@ class Space:
         flat = self.layout.from_user(params, self.fixed)
         for i, value in self.fixed.items():
             if flat[i] != value:
-                raise InputError(
-                    f"{self.layout.labels[i]} is {flat[i]:g}, but priors fix it at {value:g}. Drop one."
-                )
+                raise InputError(f"{self.layout.labels[i]} is {flat[i]:g}, but priors fix it at {value:g}. Drop one.")
         with np.errstate(all="ignore"):
             for x, slack in zip(self.constraints, self.slacks(self.constraints, flat, scales), strict=True):
                 if not (_holds(x, slack) or x.strict):
@@ -270,9 +249,7 @@ class Space:
                     slack += np.sum(abs(self.slacks([x], nudged, scales)[0] - slack))
                 if not _holds(x, slack):
                     shown = ", ".join(f"{self.layout.labels[i]}={flat[i]:g}" for i in self.involved(x))
-                    raise InputError(
-                        f"The parameters must satisfy {x.text}, but {shown}. {x.cure or 'Change them.'}"
-                    )
+                    raise InputError(f"The parameters must satisfy {x.text}, but {shown}. {x.cure or 'Change them.'}")
         return flat
 
 

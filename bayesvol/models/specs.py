@@ -103,13 +103,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(content) > _LARGEST_FILE:
-        raise InputError(
-            f"{path} is over {_LARGEST_FILE:,} bytes, so it is no spec or pipeline. Check the path."
-        )
+        raise InputError(f"{path} is over {_LARGEST_FILE:,} bytes, so it is no spec or pipeline. Check the path.")
     try:
-        return tomllib.loads(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Mend it, and save it as UTF-8.") from error
 
@@ -182,9 +178,7 @@ def _build(cls: type[Model], options: Mapping[str, Any], priors: Mapping[str, An
     try:
         return cls(**given | {"priors": {name: _prior(name, x) for name, x in stated.items()}})
     except TypeError as error:
-        raise InputError(
-            f"An option or a prior of {cls.__name__} has a value of the wrong type: {error}."
-        ) from error
+        raise InputError(f"An option or a prior of {cls.__name__} has a value of the wrong type: {error}.") from error
 
 
 def _inner_model(value: Any, changes: Mapping[str, Any], default: Model) -> Model:

@@ -44,9 +44,7 @@ class Contracts:
         )
         spots, strikes, horizons, rates, dividends, call = _broadcast(*terms)
         years = horizons / DAYS_PER_YEAR
-        return cls(
-            spots * np.exp((rates - dividends) * years), np.exp(-rates * years), strikes, horizons, call
-        )
+        return cls(spots * np.exp((rates - dividends) * years), np.exp(-rates * years), strikes, horizons, call)
 
     @classmethod
     def in_table(cls, table: pd.DataFrame) -> Self:

@@ -83,9 +83,7 @@ def calibrate(
     else:
         found = maximise(panel.target, prior=method == "map", starts=starts)
         stopped = ("The search stopped short of a maximum. Try more starts=, or a simpler model.",)
-        result = Calibration(
-            panel, method, found.values[None, None], found.problems and stopped, found.on_bound
-        )
+        result = Calibration(panel, method, found.values[None, None], found.problems and stopped, found.on_bound)
     if result.on_bound:
         warn(
             f"The {model.name} calibration lies on the bound of {' and '.join(result.on_bound)}. Standard "
@@ -93,9 +91,7 @@ def calibrate(
             BoundaryWarning,
         )
     if result.problems:
-        warn(
-            f"The {model.name} calibration did not converge. {' '.join(result.problems)}", ConvergenceWarning
-        )
+        warn(f"The {model.name} calibration did not converge. {' '.join(result.problems)}", ConvergenceWarning)
     result.check_likelihood()
     return result
 

@@ -45,12 +45,9 @@ def compare_calibrations(
     quotes = errors[names[0]][_SAME_QUOTE]
     for name, table in errors.items():
         if not np.array_equal(table[_SAME_QUOTE], quotes):
-            raise InputError(
-                f"{name} and {names[0]} were calibrated to different quotes. Give both the same."
-            )
+            raise InputError(f"{name} and {names[0]} were calibrated to different quotes. Give both the same.")
     losses = {
-        name: (table["error"] ** 2).groupby(table["quote_date"].to_numpy()).sum()
-        for name, table in errors.items()
+        name: (table["error"] ** 2).groupby(table["quote_date"].to_numpy()).sum() for name, table in errors.items()
     }
     testable = quotes["quote_date"].nunique() >= _FEWEST_DATES
 
@@ -72,7 +69,5 @@ def compare_calibrations(
 
 def _name(calibration: object) -> str:
     if not isinstance(calibration, Calibration):
-        raise InputError(
-            f"Pass results of calibrate, not a {type(calibration).__name__}. For fits, use compare."
-        )
+        raise InputError(f"Pass results of calibrate, not a {type(calibration).__name__}. For fits, use compare.")
     return calibration.model.name

@@ -52,9 +52,7 @@ def fourier_time_values(
     aim = np.minimum(distance.max(), 2.5 * np.sqrt(level))
     while True:
         centre, width = _contour(cgf, level, aim)
-        aimed_at = pending & ~(
-            distance > aim[:, None]
-        )  # all of them if the model overflows, so the loop ends
+        aimed_at = pending & ~(distance > aim[:, None])  # all of them if the model overflows, so the loop ends
         # Further out the integrand turns so fast that two step sizes could agree on a wrong value.
         in_reach = distance <= (aim + 1 / (width * _STEP))[:, None]
         for halving in range(_HALVINGS + 1):
@@ -142,9 +140,7 @@ def _integrate(
 
 
 @kernel
-def _add_terms(
-    terms: ComplexArray, offset: ComplexArray, distance: Array, going: NDArray, sums: Array
-) -> None:
+def _add_terms(terms: ComplexArray, offset: ComplexArray, distance: Array, going: NDArray, sums: Array) -> None:
     """Add to five sums: even terms, odd terms, sizes, the last two sizes, and terms times offsets."""
     nodes = terms.shape[1]
     for draw in range(terms.shape[0]):

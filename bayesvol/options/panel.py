@@ -54,9 +54,7 @@ class Panel:
         space = _space(model, Priors({} if error_prior is None else {"error_sd": error_prior}))
         quotes = quotes if isinstance(quotes, Quotes) else prepare_quotes(quotes)
         if len(quotes) <= len(space.free):
-            raise InputError(
-                f"{len(quotes)} quotes are too few for {len(space.free)} parameters. Add quotes."
-            )
+            raise InputError(f"{len(quotes)} quotes are too few for {len(space.free)} parameters. Add quotes.")
         sample = model.prepare(variance, history, estimate=False)
         origins = sample.n_history + _positions(quotes.table, sample.data.index)
         # The start must not see past the first quote, so the dates before it serve as the history.
@@ -74,9 +72,7 @@ class Panel:
         """The posterior density of the model's parameters, followed by `error_sd`."""
         known = Sample.of(self.sample.values[0, : self.origins.max() + 1])
         start = self.model.start_level(self.sample)
-        likelihood = quote_likelihood(
-            self.form, self.quotes.table, known.values[0], start, self.origins, self.factor
-        )
+        likelihood = quote_likelihood(self.form, self.quotes.table, known.values[0], start, self.origins, self.factor)
         return Target(self.space, likelihood, self.model.scales(known), self.model.guesses(known))
 
     def implied_vols(self, draws: Array) -> Array:
@@ -96,14 +92,10 @@ def _positions(table: pd.DataFrame, index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
-        raise InputError(
-            "variance has no dates, so quotes cannot be matched to it. Pass a Series with dates."
-        )
+        raise InputError("variance has no dates, so quotes cannot be matched to it. Pass a Series with dates.")
     dates = index.tz_localize(None).normalize()
     if dates.has_duplicates:
-        raise InputError(
-            f"variance has several values on {dates[dates.duplicated()][0]:%Y-%m-%d}. Pass one a day."
-        )
+        raise InputError(f"variance has several values on {dates[dates.duplicated()][0]:%Y-%m-%d}. Pass one a day.")
     positions = dates.get_indexer(pd.Index(table["quote_date"]))
     if len(missing := table["quote_date"][positions < 0]):
         raise InputError(

@@ -89,15 +89,11 @@ def price_options(
     """
     source = fit.fit if isinstance(fit, Calibration) else fit
     if not isinstance(source, Fit):
-        raise InputError(
-            f"Pass a Fit, from sample, mle or fix, or a Calibration; not a {type(fit).__name__}."
-        )
+        raise InputError(f"Pass a Fit, from sample, mle or fix, or a Calibration; not a {type(fit).__name__}.")
     levels, expiries = interval_levels(prob), _expiries(days)
     strike = _list_of("strikes", numbers("strikes", strikes, above=0))
     if np.ndim(kind) and np.shape(kind) != strike.shape:
-        raise InputError(
-            f"kind must be 'call', 'put' or a list with one for each of the {len(strike)} strikes."
-        )
+        raise InputError(f"kind must be 'call', 'put' or a list with one for each of the {len(strike)} strikes.")
     carry = number("rate", rate), number("dividend", dividend)
     chains = [Contracts.on_spot(number("spot", spot), strike, each, *carry, kind) for each in expiries]
     pricer, method = _choose_pricer(source, units, night, method, draws, paths, seed)
@@ -111,9 +107,7 @@ def price_options(
     index = pd.Index(strike, name="strike")
     if np.ndim(days):
         index = pd.MultiIndex.from_product([pd.Index(expiries, name="days"), index])
-    table = pd.DataFrame(
-        np.concatenate([np.column_stack([*t.values()]) for t in tables]), index, [*tables[0]]
-    )
+    table = pd.DataFrame(np.concatenate([np.column_stack([*t.values()]) for t in tables]), index, [*tables[0]])
     table.attrs = {"spot": float(spot), "days": expiries, "prob": prob, "method": method, **checks}
     return table
 
@@ -162,9 +156,7 @@ def _choose_pricer(
 
     if method == "fourier":
         blocks = [chosen[i : i + _BLOCK] for i in range(0, len(chosen), _BLOCK)]
-        return FourierPricer(
-            [first] if len(chosen) == 1 else [law(block) for block in blocks], factor
-        ), method
+        return FourierPricer([first] if len(chosen) == 1 else [law(block) for block in blocks], factor), method
     if paths is None:
         paths = _PATHS[isinstance(model, ReturnsModel)][len(chosen) > 1]
     paths = BATCHES << ((require_count("paths", paths, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
@@ -205,9 +197,7 @@ def _no_price(model: Any) -> InputError:
     )
 
 
-def _summarise(
-    contracts: Contracts, values: Values, spot: float, levels: tuple[float, float]
-) -> dict[str, Array]:
+def _summarise(contracts: Contracts, values: Values, spot: float, levels: tuple[float, float]) -> dict[str, Array]:
     # Price and implied volatility both rise with the time value, so its order statistics serve for both.
     ranks = np.round(np.array(levels) * (len(values.log_value) - 1)).astype(int)
     with np.errstate(invalid="ignore"):  # NaN, of which the pricer has warned

@@ -87,9 +87,7 @@ class Calibration:
     @cached_property
     def fit(self) -> Fit:
         """The risk-neutral parameters with the variance series, as a `Fit` to update, save and price from."""
-        return self._as_fit(
-            None if self.method == "nuts" else self._covariance("sandwich", quiet=True)[:-1, :-1]
-        )
+        return self._as_fit(None if self.method == "nuts" else self._covariance("sandwich", quiet=True)[:-1, :-1])
 
     def _as_fit(self, covariance: np.ndarray | None = None) -> Fit:
         panel, method = self.panel, "nuts" if self.method == "nuts" else "calibration"

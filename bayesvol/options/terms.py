@@ -76,8 +76,7 @@ def variance_factor(units: str | None, typical_variance: float) -> float:
     """Return what turns a variance in `units` into a daily decimal one, if the outcome is plausible."""
     low, high = _PLAUSIBLE_VOLATILITY
     volatility = {
-        name: math.sqrt(typical_variance * factor * DAYS_PER_YEAR)
-        for name, factor in _TO_DAILY_DECIMAL.items()
+        name: math.sqrt(typical_variance * factor * DAYS_PER_YEAR) for name, factor in _TO_DAILY_DECIMAL.items()
     }
     fitting = [f"units={name!r} gives {v:.1%}" for name, v in volatility.items() if low <= v <= high]
     advice = f"As an annual volatility, {' and '.join(fitting)}." if fitting else "Rescale the data."

@@ -85,9 +85,7 @@ def implied_spread(distance: float, log_value: float, guess: float) -> float:
 def _for_each(distance: Array, given: Array, inverse: bool) -> Array:
     out = np.empty_like(given)
     for i in range(given.size):
-        out[i] = (
-            implied_spread(distance[i], given[i], 0.0) if inverse else log_time_value(distance[i], given[i])
-        )
+        out[i] = implied_spread(distance[i], given[i], 0.0) if inverse else log_time_value(distance[i], given[i])
     return out
 
 

@@ -55,9 +55,7 @@ def dispatch(
             pool.check()
             if suspects and not running:
                 running[_submit(pool, function, suspects[0].task, stored)] = suspects[0]
-            while (
-                not suspects and len(running) < _TASKS_PER_WORKER * pool.size and (task := next(tasks, None))
-            ):
+            while not suspects and len(running) < _TASKS_PER_WORKER * pool.size and (task := next(tasks, None)):
                 try:
                     packed = replace(task, payload=cloudpickle.dumps(task.payload))
                 except Exception as error:
@@ -69,18 +67,15 @@ def dispatch(
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
             done = [future for future in running if future.done()]
             if any(future.cancelled() for future in done):
-                raise InputError(
-                    "The executor was shut down, or cancelled the tasks. Run again with a live one."
-                )
+                raise InputError("The executor was shut down, or cancelled the tasks. Run again with a live one.")
             broken = [future for future in done if isinstance(future.exception(), BrokenExecutor)]
             for future in done:
                 if future not in broken:
                     job = running.pop(future)
                     if suspects and suspects[0] is job:
                         suspects.popleft()
-                    elif _killed(
-                        future.exception()
-                    ):  # Dask also blames tasks that only waited on that worker
+                    elif _killed(future.exception()):
+                        # Dask also blames tasks that only waited on that worker.
                         suspects.append(job)
                         continue
                     yield _outcome(future, job.task)

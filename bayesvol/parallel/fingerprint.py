@@ -15,9 +15,9 @@ import pandas as pd
 def fingerprint(value: object) -> str:
     """Return a digest of numbers, text, arrays, pandas objects, containers and objects made of these.
 
-    A function or class counts by its name, and not by its code. A dataclass counts by its compared fields,
-    and any other object by its attributes, so one that keeps a cache must do so in a `cached_property`, or
-    leave it out of `__getstate__`.
+    A function or class counts by its name; only a lambda, which has none, counts by its code. A dataclass
+    counts by its compared fields, and any other object by its attributes, so one that keeps a cache must do
+    so in a `cached_property`, or leave it out of `__getstate__`.
     """
     return _digest(value, ())
 
@@ -65,6 +65,10 @@ def _parts(value: Any, parents: tuple[int, ...]) -> list[str | bytes]:
         return each(value.func, value.args, value.keywords)
     if inspect.ismethod(value):
         return [value.__name__, *each(value.__self__)]
+    if inspect.iscode(value):
+        return each(value.co_names, value.co_consts, value.co_code)
+    if inspect.isfunction(value) and value.__name__ == "<lambda>":
+        return each(value.__code__)
     if inspect.ismodule(value) or (callable(value) and hasattr(value, "__name__")):
         return [getattr(value, "__qualname__", value.__name__)]
     kind = type(value)

@@ -55,9 +55,7 @@ class LocalPool(Pool):
             pool.executor.submit(int).result()
         except BrokenExecutor as error:
             pool.close()
-            raise InputError(
-                "Worker processes cannot start on this machine. Use executor='serial'."
-            ) from error
+            raise InputError("Worker processes cannot start on this machine. Use executor='serial'.") from error
         return pool
 
     def close(self) -> None:
@@ -83,8 +81,7 @@ class DaskPool(Pool):
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-                "and give "
-                "the address that it prints."
+                "and give the address that it prints."
             ) from None
 
     def check(self) -> None:
@@ -122,16 +119,12 @@ def check_executor(executor: object, workers: int | None) -> None:
     """Refuse an executor that cannot be used, before anything is written."""
     local = executor is None or executor == "processes"
     address = isinstance(executor, str) and ":" in executor
-    if not (
-        local or address or executor == "serial" or isinstance(executor, Executor) or _is_client(executor)
-    ):
+    if not (local or address or executor == "serial" or isinstance(executor, Executor) or _is_client(executor)):
         raise InputError(
             "executor must be 'processes', 'serial', a concurrent.futures executor, a Dask Client or the "
             f"address of a Dask scheduler, such as 'tcp://host:8786'; not {executor!r}."
         )
-    if workers is not None and not (
-        local or isinstance(executor, Executor) or (executor, workers) == ("serial", 1)
-    ):
+    if workers is not None and not (local or isinstance(executor, Executor) or (executor, workers) == ("serial", 1)):
         raise InputError(f"workers={workers} has no meaning with executor={executor!r}. Leave it out.")
 
 

@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from bayesvol.errors import InputError, require_count
@@ -14,6 +15,7 @@ from bayesvol.parallel.progress import progress_bar
 from bayesvol.parallel.store import Store
 from bayesvol.parallel.tasks import Task, TaskResult, key_text, task_seed
 from bayesvol.parallel.worker import inside_task, run_one
+from bayesvol.seeds import Seed, whole_seed
 
 
 def run_tasks(
@@ -40,7 +42,7 @@ def run_tasks(
     function : callable
         Takes a `Task`, with `key`, `payload`, `seed` and `folder`. It may be defined in a notebook or a
         script. Workers last the whole run, so what it caches is made once in each. BLAS has one thread
-        there; sample with ``cores=1``, and catch any warnings that should be reported.
+        there; sample with ``cores=1``, and return any warnings that should be reported.
     tasks : mapping, or iterable of (key, payload)
         A key is a string, a number, a date or a tuple of these, and is unique. A generator is read only two
         tasks a worker ahead, so payloads need not all be in memory.
@@ -92,8 +94,11 @@ def run_tasks(
     pending: Iterator[Task] = ledger.unfinished(tasks.items() if isinstance(tasks, Mapping) else tasks)
     left = None
     if isinstance(tasks, Sized):  # check every key and payload before any work is done
-        checked = list(pending)
-        pending, left, total = iter(checked), len(checked), len(tasks)
+        # A mapping may make its payloads on request, so they are asked for again and not held.
+        payloads = tasks if isinstance(tasks, Mapping) else None
+        checked = [task if payloads is None else replace(task, payload=None) for task in pending]
+        pending = (task if payloads is None else replace(task, payload=payloads[task.key]) for task in checked)
+        left, total = len(checked), len(tasks)
     stored = store is not None
     outcomes: Generator[Finished, None, None]
     if packed is None:
@@ -107,6 +112,12 @@ def run_tasks(
             show(len(ledger.results), ledger.failed)
         show(len(ledger.results), ledger.failed)
     return [ledger.results[name] for name in ledger.inputs]
+
+
+def run_seed(seed: Seed, folder: str | os.PathLike[str] | None) -> int:
+    """Settle the seed that repeats a run: the given one, else that of the folder, else a new one."""
+    kept = Store(folder).seed() if seed is None and folder is not None else None
+    return whole_seed(seed) if kept is None else kept
 
 
 class _Ledger:

@@ -30,9 +30,8 @@ def as_json(value: object) -> Any:
         if isinstance(item, Mapping):
             return dict(item)
         raise TypeError(
-            "A result that is kept in a folder must be made of dicts, lists, arrays, "
-            "numbers and text, but it "
-            f"holds a {type(item).__name__}. Convert it, or write it to a file in task.folder."
+            "A result that is kept in a folder must be made of dicts, lists, arrays, numbers and text, but"
+            f" it holds a {type(item).__name__}. Convert it, or write it to a file in task.folder."
         )
 
     return json.loads(json.dumps(value, default=plain))
@@ -43,6 +42,13 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
+
+    def seed(self) -> int | None:
+        """Return the seed of the run that is here, if any. It is `open` that refuses a damaged one."""
+        try:
+            return int(json.loads((self.folder / "run.json").read_bytes())["seed"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
 
     def open(self, settings: Mapping[str, object], seed: int | None, fresh_seed: int) -> int:
         """Start a run or join the one that is here, and return its seed."""

@@ -38,9 +38,7 @@ def run_one(function: Callable[[Task], Any], task: Task, stored: bool) -> Outcom
         stack.callback(inside_task.reset, inside_task.set(True))
         try:
             if stored:
-                folder = Path(
-                    stack.enter_context(TemporaryDirectory(prefix="bayesvol-", ignore_cleanup_errors=True))
-                )
+                folder = Path(stack.enter_context(TemporaryDirectory(prefix="bayesvol-", ignore_cleanup_errors=True)))
                 value = as_json(function(replace(task, folder=folder)))
                 files = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
             else:

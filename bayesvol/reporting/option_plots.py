@@ -36,9 +36,7 @@ def smile(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes:
     if not isinstance(prices, pd.DataFrame):
         terms = {"spot": 100.0, "days": _SMILE_DAYS} | terms
         if "strikes" not in terms:
-            days, level = next(
-                iter(_table(prices, terms | {"strikes": terms["spot"]})["implied_vol"].items())
-            )
+            days, level = next(iter(_table(prices, terms | {"strikes": terms["spot"]})["implied_vol"].items()))
             terms["strikes"] = terms["spot"] * np.exp(np.linspace(-2, 2, 41) * level * np.sqrt(days[0] / 252))
     return _lines(_table(prices, terms), "days", "{:g} days", ax, "strike", "Smile")
 
@@ -93,9 +91,7 @@ def _table(prices: Any, terms: dict[str, Any]) -> pd.DataFrame:
     if not isinstance(prices, pd.DataFrame):
         prices = price_options(prices, **terms)
     elif terms:
-        raise InputError(
-            f"The table holds its prices already. Leave out {', '.join(terms)}, or pass the fit."
-        )
+        raise InputError(f"The table holds its prices already. Leave out {', '.join(terms)}, or pass the fit.")
     if "implied_vol_lower" in prices and prices.index.names == ["days", "strike"]:
         return prices
     if "implied_vol_lower" not in prices or len(prices.attrs.get("days", ())) != 1:
@@ -114,6 +110,4 @@ def _lines(table: pd.DataFrame, by: str, name: str, ax: Axes | None, x: str, tit
             ax.fill_between(line.index, lower, upper, color=color, alpha=style.BAND, linewidth=0)
             banded = True
     prob = table.attrs.get("prob")
-    return style.finish(
-        ax, x, _VOLATILITY, f"{title}, with {100 * prob:g}% bands" if banded and prob else title
-    )
+    return style.finish(ax, x, _VOLATILITY, f"{title}, with {100 * prob:g}% bands" if banded and prob else title)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ MAIN, ALERT, GOOD = COLORS[:3]
 INK, MUTED, FAINT = "#1f2933", "#8a94a0", "#e6e9ed"
 BAND = 0.25  # the opacity of an interval
 WIDE, SMALL = (9.0, 3.2), (4.8, 3.2)  # inches
+_summaries: WeakKeyDictionary[Any, pd.DataFrame] = WeakKeyDictionary()
 
 
 def axis(ax: Axes | None = None, size: tuple[float, float] = SMALL) -> Axes:
@@ -51,9 +53,7 @@ def axes(given: Any, count: int, columns: int = 3) -> list[Axes]:
         given = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     listed = list(np.ravel(given))
     if len(listed) < count:
-        raise InputError(
-            f"This plot has {count} panels, but ax holds {len(listed)}. Pass {count} axes, or none."
-        )
+        raise InputError(f"This plot has {count} panels, but ax holds {len(listed)}. Pass {count} axes, or none.")
     return [axis(ax) for ax in listed[:count]]
 
 
@@ -104,3 +104,10 @@ def units_of(fit: Any, units: str | Sequence[str | None] | None = None, series: 
     known = fit.details.get("source", {}).get("units") if units is None else units
     known = [known] if isinstance(known, str | None) else known
     return known[series] if series < len(known) else None
+
+
+def summary(fit: Any) -> pd.DataFrame:
+    """`fit.summary()`, computed once for all the panels that need it."""
+    if fit not in _summaries:
+        _summaries[fit] = fit.summary()
+    return _summaries[fit]

@@ -29,7 +29,5 @@ class Case:
 
 
 def all_cases():
-    modules = [
-        importlib.import_module(found.name) for found in pkgutil.iter_modules(__path__, f"{__name__}.")
-    ]
+    modules = [importlib.import_module(found.name) for found in pkgutil.iter_modules(__path__, f"{__name__}.")]
     return [case for module in modules for case in module.CASES]

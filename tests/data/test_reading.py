@@ -24,9 +24,7 @@ def german(x):
 
 def text(header="Date,Close", row="{d},{x}", date="%Y-%m-%d", number=str, order=1):
     spell = date if callable(date) else lambda day: day.strftime(date)
-    rows = [
-        row.format(d=spell(d), x=number(x), i=i) for i, (d, x) in enumerate(zip(DATES, PRICES, strict=True))
-    ]
+    rows = [row.format(d=spell(d), x=number(x), i=i) for i, (d, x) in enumerate(zip(DATES, PRICES, strict=True))]
     return "\n".join(filter(None, [header, *rows[::order]])) + "\n"
 
 
@@ -59,9 +57,7 @@ SAME = {
     "German": text("Datum;Erster;Hoch;Tief;Schlusskurs;Stücke", OHLC, "%d.%m.%Y", german).encode("cp1252"),
     "French": text("DATE;Ouverture;Plus haut;Plus bas;CLÔTURE;Volume", OHLC, number=german).encode("cp1252"),
     "Russian": text("Дата;Откр.;Макс.;Мин.;Цена;Объём", OHLC, number=german).encode("cp1251"),
-    "Polish": text("Data;Otwarcie;Najwyższy;Najniższy;Zamknięcie;Wolumen", OHLC, number=german).encode(
-        "cp1250"
-    ),
+    "Polish": text("Data;Otwarcie;Najwyższy;Najniższy;Zamknięcie;Wolumen", OHLC, number=german).encode("cp1250"),
     "Japanese": text("日付,始値,終値", "{d},1.5,{x}", "%Y年%m月%d日").encode("cp932"),
     "Chinese": text("日期,开盘价,收盘价,前收盘", "{d},1.5,{x},2.5").encode("gbk"),
     "Korean": text("날짜,시가,종가", "{d},1.5,{x}", "%Y. %m. %d.").encode("cp949"),
@@ -396,18 +392,14 @@ def test_stacked_series_are_not_spliced(save):
 
 
 def test_typed_table(save):
-    content = (
-        "Quotes\nExpiry;Type;Strike;Bid\n19.03.2021;C;3.700;12,5\n19.03.2021;P;3.650;-\nSource: a bank\n"
-    )
+    content = "Quotes\nExpiry;Type;Strike;Bid\n19.03.2021;C;3.700;12,5\n19.03.2021;P;3.650;-\nSource: a bank\n"
     table = read_table(save(content))
     assert table["Expiry"].tolist() == [pd.Timestamp("2021-03-19")] * 2
     assert table["Type"].tolist() == ["C", "P"]
     np.testing.assert_array_equal(table[["Strike", "Bid"]], [[3700, 12.5], [3650, np.nan]])
 
 
-@pytest.mark.parametrize(
-    ("limit", "unit"), [("MAX_BYTES", "bytes"), ("MAX_ROWS", "rows"), ("MAX_CELLS", "cells")]
-)
+@pytest.mark.parametrize(("limit", "unit"), [("MAX_BYTES", "bytes"), ("MAX_ROWS", "rows"), ("MAX_CELLS", "cells")])
 def test_limits(save, tmp_path, monkeypatch, limit, unit):
     frame = pd.DataFrame({"Date": DATES, "Close": PRICES})
     frame.to_parquet(tmp_path / "p.parquet")

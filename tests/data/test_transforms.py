@@ -44,9 +44,7 @@ def test_datasets():
 
 def intraday(logs_by_day, start="09:30", step="1min"):
     pieces = [
-        pd.Series(
-            np.exp(np.array(logs) / 100), pd.date_range(f"{day:%F} {start}", periods=len(logs), freq=step)
-        )
+        pd.Series(np.exp(np.array(logs) / 100), pd.date_range(f"{day:%F} {start}", periods=len(logs), freq=step))
         for day, logs in zip(DAYS, logs_by_day, strict=False)
     ]
     return pd.concat(pieces)

@@ -75,10 +75,7 @@ def rewrite(path, change):
         days(tz="America/New_York"),
         pd.date_range("2021-10-30 12:00", periods=N, freq="h", tz="Europe/London"),
         days(tz=datetime.timezone(datetime.timedelta(hours=5, minutes=45))),
-        *(
-            pd.period_range("2001-01-05", periods=N, freq=freq)
-            for freq in ("D", "W-WED", "M", "Q-MAR", "Y", "h")
-        ),
+        *(pd.period_range("2001-01-05", periods=N, freq=freq) for freq in ("D", "W-WED", "M", "Q-MAR", "Y", "h")),
         pd.timedelta_range("1min", periods=N, freq="5min"),
     ],
     ids=lambda index: str(getattr(index, "dtype", None)),
@@ -86,9 +83,7 @@ def rewrite(path, change):
 def test_labels_come_back_exactly(index, tmp_path):
     fit = fixed(index)
     fit.save(tmp_path / "fit.nc")
-    pd.testing.assert_series_equal(
-        bv.load(tmp_path / "fit.nc").data, fit.data, check_exact=True, check_index_type=True
-    )
+    pd.testing.assert_series_equal(bv.load(tmp_path / "fit.nc").data, fit.data, check_exact=True, check_index_type=True)
 
 
 @pytest.mark.parametrize(
@@ -161,9 +156,7 @@ def test_format_1_opens_from_either_generation(generation):
 
 
 def test_a_new_process_forecasts_identically(posterior, path):
-    code = (
-        "import sys, bayesvol as bv; print(bv.load(sys.argv[1]).forecast(5, seed=3).value_at_risk().tolist())"
-    )
+    code = "import sys, bayesvol as bv; print(bv.load(sys.argv[1]).forecast(5, seed=3).value_at_risk().tolist())"
     printed = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True, check=True)
     assert json.loads(printed.stdout) == posterior.forecast(5, seed=3).value_at_risk().tolist()
 

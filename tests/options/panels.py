@@ -26,9 +26,7 @@ def model_quotes(model, params, noise=0.002, dates=12, seed=1):
             for kind in ("call", "put"):
                 mid = bv.black_scholes(volatility, strike=strikes, kind=kind, **terms)
                 chain = {"type": kind, "strike": strikes, "bid": 0.8 * mid, "ask": 1.2 * mid}
-                chains.append(
-                    pd.DataFrame({"quote_date": date, "expiry": date + pd.Timedelta(weeks=weeks), **chain})
-                )
+                chains.append(pd.DataFrame({"quote_date": date, "expiry": date + pd.Timedelta(weeks=weeks), **chain}))
     return pd.concat(chains, ignore_index=True)
 
 

@@ -35,9 +35,7 @@ def test_the_likelihood_and_its_gradient(model, params, quotes):
     panel = Panel.of(model, quotes, VARIANCE, None, "annualised", 1.2, None)
     likelihood, point = panel.target.likelihood, np.append(model.check_params(params), 0.03)
     errors = quotes.table.implied_vol - panel.implied_vols(point[None])[0]
-    terms = (
-        pd.Series(stats.norm.logpdf(errors, scale=0.03), errors.index).groupby(quotes.table.quote_date).sum()
-    )
+    terms = pd.Series(stats.norm.logpdf(errors, scale=0.03), errors.index).groupby(quotes.table.quote_date).sum()
     np.testing.assert_allclose(likelihood.terms(point[None])[0], terms, atol=2e-3)
 
     likelihood = pickle.loads(pickle.dumps(dataclasses.replace(likelihood, weights=np.arange(12.0))))
@@ -154,9 +152,7 @@ def test_the_pymc_model_has_the_same_mode(quotes):
 )
 def test_bad_input(quotes, changes, message):
     with pytest.raises(bv.InputError, match=message):
-        bv.calibrate(
-            **{"model": ARG[0], "quotes": quotes, "variance": VARIANCE, "units": "annualised"} | changes
-        )
+        bv.calibrate(**{"model": ARG[0], "quotes": quotes, "variance": VARIANCE, "units": "annualised"} | changes)
 
 
 @SLOW
@@ -186,6 +182,4 @@ def test_comparison(quotes, result):
     assert turned.dm_statistic["a"] == pytest.approx(-row.dm_statistic)
     fewer = dataclasses.replace(quotes, table=quotes.table[5:])
     with pytest.raises(bv.InputError, match="different quotes"):
-        bv.compare_calibrations(
-            [result, bv.calibrate(bv.ARG(), fewer, VARIANCE, units="annualised", starts=1)]
-        )
+        bv.compare_calibrations([result, bv.calibrate(bv.ARG(), fewer, VARIANCE, units="annualised", starts=1)])

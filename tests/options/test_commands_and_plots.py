@@ -66,9 +66,7 @@ def test_calibrate_then_price(tmp_path, capsys):
     assert run(*files, *options) == 0
     assert "IVRMSE by maturity" in capsys.readouterr().out
     comparison = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col=0)
-    paths = {
-        json.loads(path.read_text())["model"]: path for path in (tmp_path / "out").glob("*/summary.json")
-    }
+    paths = {json.loads(path.read_text())["model"]: path for path in (tmp_path / "out").glob("*/summary.json")}
     summary = json.loads(paths["ARG(q=1)"].read_text())
     assert summary["params"] == pytest.approx(ARG[1], rel=0.15)
     assert summary["ivrmse"] == pytest.approx(comparison.ivrmse["ARG(q=1)"])

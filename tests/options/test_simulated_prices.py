@@ -30,9 +30,7 @@ def price(fit, **changes):
 def test_the_price_is_a_martingale_before_any_correction(case):
     data = case.model.simulate(case.params, 200, seed=1)
     fit = bv.fix(case.model, data, case.params)
-    pricer = ReturnsPricer(
-        fit.model, fit.flat_draws, fit.sample, 1e-4 / data.var(), 2**15, np.random.default_rng(2)
-    )
+    pricer = ReturnsPricer(fit.model, fit.flat_draws, fit.sample, 1e-4 / data.var(), 2**15, np.random.default_rng(2))
     means = np.array([final[0] @ weights for final, weights in pricer.final_prices(10)])
     error = means.std(ddof=1) / 4
     # A conditional mean left in, of a hundredth of a daily deviation, would be 1e-3.

@@ -93,9 +93,7 @@ def test_a_local_worker_is_killed(tmp_path):
 
 def test_a_task_that_always_kills_its_worker(tmp_path):
     tasks = dict(list(TASKS.items())[:3])
-    found = run_tasks(
-        drawing(lambda task: task.payload or os._exit(1)), tasks, seed=1, workers=1, folder=tmp_path
-    )
+    found = run_tasks(drawing(lambda task: task.payload or os._exit(1)), tasks, seed=1, workers=1, folder=tmp_path)
     assert found[0].error.startswith("WorkerDied")
     assert found[1:] == EXPECTED[1:3]
     assert serial(drawing(), tasks, folder=tmp_path) == EXPECTED[:3]
@@ -251,9 +249,7 @@ def test_a_script_without_a_guard_is_killed_and_resumed(tmp_path):
     (tmp_path / "study.py").write_text(UNGUARDED_SCRIPT)
     with subprocess.Popen([sys.executable, "study.py", "stall"], cwd=tmp_path) as run:
         try:
-            wait_until(
-                lambda: (tmp_path / "worker").exists() and len(list(tmp_path.glob("run/tasks/d*"))) == 7
-            )
+            wait_until(lambda: (tmp_path / "worker").exists() and len(list(tmp_path.glob("run/tasks/d*"))) == 7)
             worker = psutil.Process(int((tmp_path / "worker").read_text()))
         finally:
             run.kill()
@@ -281,9 +277,7 @@ def test_a_dask_worker_is_killed(tmp_path, monkeypatch):
         try:
             client.wait_for_workers(2, timeout=120)
             function = drawing(dying_once(tmp_path / "died"))
-            found = run_tasks(
-                function, TASKS, seed=1, executor=cluster.scheduler_address, folder=tmp_path / "run"
-            )
+            found = run_tasks(function, TASKS, seed=1, executor=cluster.scheduler_address, folder=tmp_path / "run")
             assert found == EXPECTED
             assert found[5].files["draws.txt"].read_text() == repr(EXPECTED[5].value)
             assert {worker.poll() for worker in workers} == {None, -9}
@@ -298,9 +292,7 @@ def test_a_dask_worker_is_killed(tmp_path, monkeypatch):
 def test_only_the_task_that_kills_dask_workers_is_blamed():
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         function = drawing(lambda task: task.payload or os._exit(1))
         found = run_tasks(function, TASKS, seed=1, executor=cluster.scheduler_address)
     assert found[0].error.startswith("WorkerDied")

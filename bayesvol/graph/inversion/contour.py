@@ -136,9 +136,7 @@ def _remainder(terms: Any, row: int) -> float:
 
 
 @helper
-def _tails(
-    out: Any, i: int, nodes: Any, terms: Any, places: Any, bound: float, scale: float, gap: float
-) -> None:
+def _tails(out: Any, i: int, nodes: Any, terms: Any, places: Any, bound: float, scale: float, gap: float) -> None:
     """Integrate with 1/u and 1/u². `gap` is the conditional mean less x.
 
     Their pole at zero may be on either side of the contour or next to it. The midpoint rule sees a logistic
@@ -339,18 +337,14 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
                     for c in range(count):
                         u = load(nodes, 2 * block) * columns[c, SHRINK]
                         w_bar = constant * (columns[c, SIZE] * columns[c, STEADY])
-                        a_bar = (
-                            load(table_bar, block * height + 1 + int(columns[c, FEATURE])) * columns[c, SIZE]
-                        )
+                        a_bar = load(table_bar, block * height + 1 + int(columns[c, FEATURE])) * columns[c, SIZE]
                         w, a, u_bar = pair_adjoint(u, p, w_bar, a_bar, bar)
                         by_size, by_shrink = total(w_bar * w + a_bar * a), total(u_bar * u)
                         for j in range(q):
                             lags_bar[j] += by_size * columns[c, POWERS + j] / beta[j]
                             lags_bar[q + j] += by_shrink * columns[c, POWERS + j] / theta[j]
                         if columns[c, FEATURE] >= depth:
-                            states_bar[len(y), int(columns[c, BRANCH])] += (
-                                total(constant * w) * columns[c, SIZE]
-                            )
+                            states_bar[len(y), int(columns[c, BRANCH])] += total(constant * w) * columns[c, SIZE]
         if differentiate:
             lags.far_states_adjoint(beta, y, states, steady, moves, states_bar, lags_bar, y_bar)
 

@@ -64,9 +64,7 @@ class _Vector:
 
     def if_below(self, limit: Any, then: Any, otherwise: Any) -> "_Vector":
         below = self.builder.fcmp_ordered("<", self.value, self.like(limit).value)
-        return _Vector(
-            self.builder, self.builder.select(below, self.like(then).value, self.like(otherwise).value)
-        )
+        return _Vector(self.builder, self.builder.select(below, self.like(then).value, self.like(otherwise).value))
 
     def bitwise(self, *steps: tuple[str, int]) -> "_Vector":
         bits = self.builder.bitcast(self.value, _BITS)
@@ -90,9 +88,7 @@ def _exp(x: _Vector, y: _Vector) -> tuple[_Vector, _Vector]:
     x = x.if_below(-300, -300, (0 - x).if_below(-700, 700, x))
     twos = x * (1 / math.log(2)) + _ROUNDER
     rest = x - (twos - _ROUNDER) * math.log(2)
-    size = rest.polynomial([1 / math.factorial(n) for n in range(13)]) * twos.bitwise(
-        ("add", 1023), ("shl", 52)
-    )
+    size = rest.polynomial([1 / math.factorial(n) for n in range(13)]) * twos.bitwise(("add", 1023), ("shl", 52))
     turns = y * (1 / math.pi) + _ROUNDER
     angle = y - (turns - _ROUNDER) * math.pi
     size = size * turns.bitwise(("shl", 63), ("or_", 1023 << 52))
@@ -108,9 +104,7 @@ def _log1p(x: _Vector, y: _Vector) -> tuple[_Vector, _Vector]:
     # Near 1, the excess over 1 is known to full precision only from x and y themselves.
     excess = (twos * twos).if_below(0.5, x * (2 + x) + y * y, mantissa - 1)
     ratio = excess / (2 + excess)
-    modulus = ratio * (ratio * ratio).polynomial([1 / (2 * n + 1) for n in range(10)]) + twos * (
-        math.log(2) / 2
-    )
+    modulus = ratio * (ratio * ratio).polynomial([1 / (2 * n + 1) for n in range(10)]) + twos * (math.log(2) / 2)
 
     across, up = real.if_below(0, 0 - real, real), y.if_below(0, 0 - y, y)
     small, large = up.if_below(across, up, across), up.if_below(across, across, up)
@@ -147,13 +141,9 @@ def _divide(a: _Vector, b: Any, c: _Vector, d: Any) -> tuple[_Vector, _Vector]:
 def _parts(context: Any, builder: Any, value: Any, kind: Any) -> tuple[_Vector, Any]:
     """Return the real and imaginary parts of lanes, or a number in every lane and None."""
     if kind == _lanes:
-        return _Vector(builder, builder.extract_value(value, 0)), _Vector(
-            builder, builder.extract_value(value, 1)
-        )
+        return _Vector(builder, builder.extract_value(value, 0)), _Vector(builder, builder.extract_value(value, 1))
     number = context.cast(builder, value, kind, types.float64)
-    return _Vector(builder, builder.insert_element(_REALS(None), number, ir.IntType(32)(0))).shuffle(
-        [0] * WIDTH
-    ), None
+    return _Vector(builder, builder.insert_element(_REALS(None), number, ir.IntType(32)(0))).shuffle([0] * WIDTH), None
 
 
 def _join(builder: Any, real: _Vector, imaginary: _Vector) -> Any:

@@ -40,9 +40,7 @@ class Transform:
         log_x = np.log(cgf(self._bound - room + 1e-9j * room).imag * 1e9 / room + 1 / room)
         self._saddle = interpolate.PchipInterpolator(log_x, r)
 
-    def _contour(
-        self, centre: float, spacing: float, step: float, count: int
-    ) -> tuple[NDArray, NDArray, NDArray]:
+    def _contour(self, centre: float, spacing: float, step: float, count: int) -> tuple[NDArray, NDArray, NDArray]:
         key = centre, spacing, step, count
         if key not in self._contours:
             v, d = (np.arange(count) + 0.5) * step, self._bound * np.exp(centre) * spacing * _SPREAD

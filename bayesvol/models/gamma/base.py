@@ -37,9 +37,7 @@ class ProcessModel(PositiveModel):
         """The recursion of one conditional cumulant, written with `ops`."""
 
     @abstractmethod
-    def condition(
-        self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0
-    ) -> ProcessConditional:
+    def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> ProcessConditional:
         """The laws at ascending `rows`."""
 
     def kernel(self) -> Kernel:
@@ -99,9 +97,7 @@ class ProcessModel(PositiveModel):
         """
         order, horizon = require_count("order", order), require_count("horizon", horizon)
         sample = self.prepare(data, history, estimate=False)
-        law = self.condition(
-            self.check_params(params)[None], sample, np.arange(sample.n_history, sample.n_rows) + 1
-        )
+        law = self.condition(self.check_params(params)[None], sample, np.arange(sample.n_history, sample.n_rows) + 1)
         values = law.cumulants(order, horizon, total)[:, 0, :, -1]
         return pd.DataFrame(values.T, sample.data.index, pd.RangeIndex(1, order + 1, name="order"))
 
@@ -122,9 +118,7 @@ class ProcessModel(PositiveModel):
     def _ergodic_process(self, params: Mapping[str, Any]) -> Process:
         process = self.process(self.check_params(params)[None])
         if not moments.is_ergodic(process).all():
-            raise InputError(
-                "Correlations need a stationary law, and these parameters have none: see ergodicity()."
-            )
+            raise InputError("Correlations need a stationary law, and these parameters have none: see ergodicity().")
         return process
 
     def correlations(self, params: Mapping[str, Any], lags: int = 20) -> pd.DataFrame:

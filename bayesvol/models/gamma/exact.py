@@ -75,9 +75,7 @@ def _log_likelihood(
         bar[i] = 0.0
     if valid and decay < 1:
         task = np.int64(VALUE if is_null(grad) else INPUT_GRADIENT if p > 1 else GRADIENT)
-        invert(
-            pair, 1 / pair[1], lag_params, y, rows[:count], values[:count], shares, tolerance, task, out, bar
-        )
+        invert(pair, 1 / pair[1], lag_params, y, rows[:count], values[:count], shares, tolerance, task, out, bar)
         for i in range(count):
             # A date that cannot be evaluated rules the point out. `accuracy` tells the user of it.
             terms[rows[i]] = -math.inf if math.isnan(out[i, LOG_DENSITY]) else out[i, LOG_DENSITY]

@@ -76,9 +76,7 @@ class GARG(GammaModel):
 
     def equation(self) -> str:
         inputs = " + ".join(["x[t]", *lags.lag_terms("weight", self.p - 1, "x[t-{}]")])
-        past = lags.lag_terms(
-            "beta", self.q, "psi[t-{0}](theta[{0}] u)" if self.q > 1 else "psi[t-1](theta u)"
-        )
+        past = lags.lag_terms("beta", self.q, "psi[t-{0}](theta[{0}] u)" if self.q > 1 else "psi[t-1](theta u)")
         w = "xi u / (1 - scale u)" if self.zeros else "-nu log(1 - scale u)"
         return (
             "psi[t](u) = log E[exp(u x[t+1]) | past]\n"
@@ -134,9 +132,7 @@ class GARG(GammaModel):
         some = draws[:: -(-len(draws) // _CHECKED_DRAWS)]
         law = self.condition(some, sample, rows, -1)
         out = law.invert(np.arange(len(some) * len(rows)), np.tile(x[rows], len(some)), tails=False)
-        errors = (
-            np.where(np.isfinite(out[:, LOG_DENSITY]), out[:, ERROR], np.inf).reshape(len(some), -1).max(0)
-        )
+        errors = np.where(np.isfinite(out[:, LOG_DENSITY]), out[:, ERROR], np.inf).reshape(len(some), -1).max(0)
         if (missed := errors > self.tolerance).any():
             worst = sample.place(rows[errors.argmax()])
             detail = f"Its error may be {errors.max():.1g} at {worst}. Pass a larger tolerance, or mend such outliers."

@@ -46,9 +46,7 @@ class GeneralizedINAR(Member):
         if self.theta > 1 and not self.beta:
             raise InputError("theta has no effect while beta is 0. Leave it out, or set beta too.")
         if self.beta and self.stationary:
-            raise InputError(
-                "With beta >= 1 the counts are never stationary. Pass stationary=False and start=."
-            )
+            raise InputError("With beta >= 1 the counts are never stationary. Pass stationary=False and start=.")
 
     def parameters(self) -> list[Parameter]:
         return [
@@ -94,13 +92,9 @@ class GeneralizedINAR(Member):
         return Likelihood(Kernel(load_likelihood), sample.values, sample.weights, sample.n_start, start)
 
     def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> CountConditional:
-        return CountConditional(
-            self.process(draws), sample.values[0], self.start_level(sample), np.asarray(rows), 0.0
-        )
+        return CountConditional(self.process(draws), sample.values[0], self.start_level(sample), np.asarray(rows), 0.0)
 
-    def future_cgf(
-        self, process: Process, u: NDArray, x: Array, start: float, horizon: int, total: bool
-    ) -> NDArray:
+    def future_cgf(self, process: Process, u: NDArray, x: Array, start: float, horizon: int, total: bool) -> NDArray:
         """Peel off the dates from the last, leaving loadings on the earlier ones."""
         past = np.append(start, x)[0 if self.beta else -1 :]
         loadings = np.zeros((len(past) + horizon, len(u)), u.dtype)
@@ -114,7 +108,5 @@ class GeneralizedINAR(Member):
                 loadings[t - len(lag) : t] += (self.beta**lag * a)[::-1]
             result += past @ loadings[: len(past)]
         if np.isnan(result).any():
-            raise InputError(
-                "These counts are explosive, and the cumulant function overflowed. Use fewer dates."
-            )
+            raise InputError("These counts are explosive, and the cumulant function overflowed. Use fewer dates.")
         return result

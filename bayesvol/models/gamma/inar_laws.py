@@ -74,9 +74,7 @@ class CountConditional(ProcessConditional):
         """Return P(value <= x), or P(value > x), as if the last count had been `fewer` less."""
         pair: Any = self.process.pair
         limit = np.broadcast_to(np.floor(np.asarray(x, float)), self.shape).copy()
-        return _tail(
-            pair.rate.copy(), pair.phi.copy(), np.maximum(self._inputs[0, self.rows] - fewer, 0), limit, upper
-        )
+        return _tail(pair.rate.copy(), pair.phi.copy(), np.maximum(self._inputs[0, self.rows] - fewer, 0), limit, upper)
 
     def cdf(self, x: Any) -> Array:
         return self._tail(x)
@@ -112,9 +110,7 @@ class CountConditional(ProcessConditional):
 
 
 @kernel
-def _run(
-    rng: Any, rate: float, phi: float, beta: float, theta: float, past: Any, rows: Any, out: Any
-) -> None:
+def _run(rng: Any, rate: float, phi: float, beta: float, theta: float, past: Any, rows: Any, out: Any) -> None:
     for r in range(len(rows)):
         known = rows[r] + 1 if beta else 1
         x = np.empty(known + out.shape[2])
@@ -127,9 +123,7 @@ def _run(
                     if not max(copies * x[t - 1 - j], copies * rate, value) < _LARGEST:
                         value = math.inf
                         break
-                    value += worth * (
-                        rng.binomial(int(copies * x[t - 1 - j]), phi) + rng.poisson(copies * rate)
-                    )
+                    value += worth * (rng.binomial(int(copies * x[t - 1 - j]), phi) + rng.poisson(copies * rate))
                     copies, worth = copies * beta, worth * theta
                 x[t] = out[r, path, t - known] = value
 
@@ -140,9 +134,7 @@ def _log_mass(rate: float, phi: float, last: float, x: float) -> tuple[float, fl
     odds, most = phi / ((1 - phi) * rate), min(last, x)
     # A term is odds (last − k)(x − k)/(k + 1) times the one before, and the top is where that is 1.
     linear, constant = odds * (last + x) + 1, odds * last * x - 1
-    top = min(
-        max(np.ceil(2 * constant / (linear + math.sqrt(linear * linear - 4 * odds * constant))), 0.0), most
-    )
+    top = min(max(np.ceil(2 * constant / (linear + math.sqrt(linear * linear - 4 * odds * constant))), 0.0), most)
     total, survivors = 1.0, top
     for step in (1, -1):
         k, term = top, 1.0
@@ -150,9 +142,7 @@ def _log_mass(rate: float, phi: float, last: float, x: float) -> tuple[float, fl
             low = min(k, k + step)
             k, term = k + step, term * (odds * (last - low) * (x - low) / (low + 1)) ** step
             total, survivors = total + term, survivors + k * term
-    log = (
-        math.lgamma(last + 1) - math.lgamma(top + 1) - math.lgamma(last - top + 1) - math.lgamma(x - top + 1)
-    )
+    log = math.lgamma(last + 1) - math.lgamma(top + 1) - math.lgamma(last - top + 1) - math.lgamma(x - top + 1)
     log += top * math.log(phi) + (last - top) * math.log1p(-phi) + (x - top) * math.log(rate) - rate
     return log + math.log(total), survivors / total
 
@@ -172,9 +162,7 @@ def _tail(rates: Any, phis: Any, lasts: Any, limits: Any, upper: bool) -> Any:
     return out
 
 
-def _log_likelihood(
-    theta: Any, data: Any, n: int, n_start: int, weights: Any, terms: Any, grad: Any
-) -> float:
+def _log_likelihood(theta: Any, data: Any, n: int, n_start: int, weights: Any, terms: Any, grad: Any) -> float:
     """`theta` holds rate, phi and the start."""
     rate, phi, last, total, by_rate, by_phi = theta[0], theta[1], theta[2], 0.0, 0.0, 0.0
     for t in range(n):

@@ -64,17 +64,13 @@ class JointGamma(Model):
     def __post_init__(self) -> None:
         inner, own = self.variance, Priors(self.priors)
         if not isinstance(inner, GammaModel) or inner.zeros:
-            raise InputError(
-                f"variance must be a model such as GARG() or ARG(), without zeros, not {inner!r}."
-            )
+            raise InputError(f"variance must be a model such as GARG() or ARG(), without zeros, not {inner!r}.")
         twice = [
             *set(own) & set(inner.priors or ()),
             *(["start"] if None not in (self.start, inner.start) else []),
         ]
         if twice:
-            raise InputError(
-                f"{', '.join(twice)} is set both on JointGamma and on its variance model. Keep one."
-            )
+            raise InputError(f"{', '.join(twice)} is set both on JointGamma and on its variance model. Keep one.")
         object.__setattr__(self, "priors", {**(inner.priors or {}), **own})
         object.__setattr__(self, "start", inner.start if self.start is None else self.start)
         object.__setattr__(self, "stationary", inner.stationary and self.stationary)
@@ -121,9 +117,7 @@ class JointGamma(Model):
     def check_data(self, sample: Sample, first_row: int = 0) -> None:
         r, x = sample.values[:, first_row:]
         if r.min(initial=1) > 0 > x.min(initial=0) and len(r) > 5:
-            raise InputError(
-                "The columns seem to be swapped. Pass the returns first and the variances second."
-            )
+            raise InputError("The columns seem to be swapped. Pass the returns first and the variances second.")
         check_variances(sample, 1, first_row)
         check_returns(sample, 0, first_row)
         if len(r) < 20:
@@ -243,9 +237,7 @@ def _compile(term: _ReturnTerm) -> Compiled:
     code = Function(
         "double", theta="ptr", data="ptr", rows="i64", n_start="i64", weights="ptr", terms="ptr", grad="ptr"
     )
-    own = code.local(
-        [code.load("%theta", i) for i in range(term.count + 1 + term.has_start) if i != term.count]
-    )
+    own = code.local([code.load("%theta", i) for i in range(term.count + 1 + term.has_start) if i != term.count])
     variances, callee = (
         code.offset("%data", 1, "%rows"),
         code.emit(f"inttoptr i64 {term.inner.address} to ptr"),
@@ -255,12 +247,8 @@ def _compile(term: _ReturnTerm) -> Compiled:
 
     price, (r, x, weight, earlier) = code.load("%theta", term.count), leaves(4)
     v = term.factor * ops.where(x > 0, x, 1.0)
-    density: Expr = -0.5 * (
-        ops.log(2 * math.pi * v) + (r - term.location - (price - 0.5) / term.unit * v) ** 2 / v
-    )
-    with code.loop(
-        "%rows", {r: "%data", x: variances, weight: "%weights", earlier: "%terms"}, vector=True
-    ) as t:
+    density: Expr = -0.5 * (ops.log(2 * math.pi * v) + (r - term.location - (price - 0.5) / term.unit * v) ** 2 / v)
+    with code.loop("%rows", {r: "%data", x: variances, weight: "%weights", earlier: "%terms"}, vector=True) as t:
         code.store("%terms", t, earlier + density)
         code.accumulate(sums, [weight * density, *gradient([(density, weight)], [price])])
     with code.when(code.emit("icmp ne ptr %grad, null")):

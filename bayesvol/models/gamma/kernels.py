@@ -55,9 +55,7 @@ def evaluate(
     return out
 
 
-def multi_step_cgf(
-    process: Process, x: Array, start: Any, horizon: int, total: bool
-) -> Callable[[NDArray], NDArray]:
+def multi_step_cgf(process: Process, x: Array, start: Any, horizon: int, total: bool) -> Callable[[NDArray], NDArray]:
     """Return the function u ↦ log E[exp(uX) | x], for complex u of shape (draws, nodes).
 
     X is the sum of the next `horizon` values, or the last of them. A real u that is too large gives inf.

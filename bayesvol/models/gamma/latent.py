@@ -67,9 +67,7 @@ class LatentGARG(FilteredModel):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (
-            "The likelihood is approximate: Bates's filter carries a few moments of the hidden variance.",
-        )
+        return ("The likelihood is approximate: Bates's filter carries a few moments of the hidden variance.",)
 
     @property
     def footprint(self) -> int:

@@ -41,8 +41,7 @@ class Dynamics(NamedTuple):
     def drives(self, x: Any) -> list[Any]:
         """Return what the value x adds to each of the next three cumulants."""
         return [
-            math.factorial(n - 1) * self.scale ** (n - 1) * (self.nu * self.scale + n * self.phi * x)
-            for n in (1, 2, 3)
+            math.factorial(n - 1) * self.scale ** (n - 1) * (self.nu * self.scale + n * self.phi * x) for n in (1, 2, 3)
         ]
 
     def decays(self) -> list[Any]:
@@ -73,9 +72,7 @@ def shifted_gamma(state: Scalars) -> tuple[Any, Any]:
 def mixture(state: Scalars) -> tuple[list[Any], list[Any]]:
     """Return the points and weights of the next x."""
     shape, above = shifted_gamma(state)
-    weights = [
-        ops.exp(shape * math.log(y) + (slope - y)) for y, slope in zip(_POINTS, _LOG_SLOPES, strict=True)
-    ]
+    weights = [ops.exp(shape * math.log(y) + (slope - y)) for y, slope in zip(_POINTS, _LOG_SLOPES, strict=True)]
     # The points below the first have geometric weights. They join it, at their common mean.
     fall = ops.exp(shape * (-2 * _STEP))
     weights[0] = weights[0] / (1 - fall)
@@ -89,9 +86,7 @@ def observe(state: Scalars, e: Any) -> tuple[Any, Any, Any]:
     """Return the log-density of the residual e, and the mean and variance of x once e is known."""
     points, weights = mixture(state)
     half, widest = e * e / 2, 1 / points[-1]
-    parts = [
-        w * ops.exp(half * (widest - 1 / x)) * ops.sqrt(1 / x) for x, w in zip(points, weights, strict=True)
-    ]
+    parts = [w * ops.exp(half * (widest - 1 / x)) * ops.sqrt(1 / x) for x, w in zip(points, weights, strict=True)]
     total = sum(parts)
     mean = expect(parts, points) / total
     variance = expect(parts, [(x - mean) ** 2 for x in points]) / total

@@ -72,9 +72,7 @@ class MARG(FilteredModel, PositiveModel):
 
     def _stationary_cumulant(self, p: Params, order: int) -> Any:
         """Each factor's stationary law is gamma."""
-        parts = (
-            nu * level_or_inf(p["scale"], phi) ** order for nu, phi in zip(p["nu"], p["phi"], strict=True)
-        )
+        parts = (nu * level_or_inf(p["scale"], phi) ** order for nu, phi in zip(p["nu"], p["phi"], strict=True))
         return math.factorial(order - 1) * sum(parts)
 
     def long_run_start(self, p: Params) -> Any:
@@ -101,9 +99,7 @@ class MARG(FilteredModel, PositiveModel):
     def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> Conditional:
         from bayesvol.models.gamma.marg_laws import MARGConditional
 
-        return MARGConditional(
-            marg_filter.Factors(*draws.T[:, :, None]), self.filter_states(draws, sample, rows)
-        )
+        return MARGConditional(marg_filter.Factors(*draws.T[:, :, None]), self.filter_states(draws, sample, rows))
 
     def factors(self, params: Mapping[str, Any], data: Any, history: Any = None) -> pd.DataFrame:
         """Give the factors as filtered from the data up to and including each date.

@@ -70,9 +70,7 @@ class MARGConditional(Conditional):
 
     def partial_mean(self, x: Any) -> Array:
         _, intensity, shape, scale = parts = self._parts
-        return np.sum(
-            scale * (shape * _mix("cdf", parts, x, 1) + intensity * _mix("cdf", parts, x, 2)), axis=0
-        )
+        return np.sum(scale * (shape * _mix("cdf", parts, x, 1) + intensity * _mix("cdf", parts, x, 2)), axis=0)
 
     def quantile(self, level: Any) -> Array:
         flat, mean = self._parts.reshape(4, 3, -1), self.mean()
@@ -89,9 +87,7 @@ class MARGConditional(Conditional):
         last, share, doubt = self.state[..., None]
         size, out = share * (1 - share) / doubt - 1, np.empty((*last.shape[:2], paths, horizon))
         shares = rng.beta(share * size, (1 - share) * size, out.shape[:3])
-        first, second = (
-            np.ascontiguousarray(last * part).reshape(len(out), -1) for part in (shares, 1 - shares)
-        )
+        first, second = (np.ascontiguousarray(last * part).reshape(len(out), -1) for part in (shares, 1 - shares))
         _run(rng, np.hstack(self.p).copy(), first, second, out.reshape(len(out), -1, horizon))
         return out
 

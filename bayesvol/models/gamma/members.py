@@ -34,9 +34,7 @@ class Member(ProcessModel):
         values = self.future_cgf(process, points.ravel(), x, self.start_level(sample), horizon, total)
         return values.reshape(points.shape)[()]
 
-    def future_cgf(
-        self, process: Process, u: NDArray, x: Array, start: float, horizon: int, total: bool
-    ) -> NDArray:
+    def future_cgf(self, process: Process, u: NDArray, x: Array, start: float, horizon: int, total: bool) -> NDArray:
         """`cgf` for one draw and a vector u."""
         return cgf(process, u, x, start, horizon, total)
 

@@ -79,9 +79,7 @@ def cumulant_loadings(process: Process, order: int, horizon: int, total: bool = 
     return np.array(constants), np.array(loadings)
 
 
-def conditional_cumulants(
-    process: Process, state: Array, order: int, horizon: int, total: bool = False
-) -> Array:
+def conditional_cumulants(process: Process, state: Array, order: int, horizon: int, total: bool = False) -> Array:
     """Return cumulants 1 to `order` at steps 1 to `horizon`, as (horizon, order, draws, rows).
 
     `state` comes from `states` with the same order.

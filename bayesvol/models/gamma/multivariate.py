@@ -88,10 +88,7 @@ class MultivariateGARG(PositiveModel):
         own = [row[i] for i, row in enumerate(Coupled.of(p).transition())]
         return [
             whole,
-            *(
-                Constraint(f"persistence of series {i} < 1", 1 - x, True, whole.cure)
-                for i, x in enumerate(own, 1)
-            ),
+            *(Constraint(f"persistence of series {i} < 1", 1 - x, True, whole.cure) for i, x in enumerate(own, 1)),
         ]
 
     def equation(self) -> str:
@@ -152,9 +149,7 @@ class MultivariateGARG(PositiveModel):
         if self.common or self.pseudo:
             kernel = Kernel.of(CoupledPseudoRecursion(MultivariateGARG(self.n_series, self.common)))
         else:
-            kernel = Kernel(
-                partial(multivariate_laws.exact_likelihood, self.n_series), ("coupled", self.n_series)
-            )
+            kernel = Kernel(partial(multivariate_laws.exact_likelihood, self.n_series), ("coupled", self.n_series))
         return Likelihood(kernel, sample.values, sample.weights, sample.n_start, self._starts(sample))
 
     def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> MarginConditional:
@@ -205,7 +200,5 @@ class MultivariateGARG(PositiveModel):
             Coupled.of(self.layout.split(self.check_params(params))),
             points.reshape(-1, self.n_series),
         )
-        values = coupled.cgf(
-            flat, sample.values, self._starts(sample), require_count("horizon", horizon), total
-        )
+        values = coupled.cgf(flat, sample.values, self._starts(sample), require_count("horizon", horizon), total)
         return values.reshape(points.shape[:-1])[()]

@@ -108,9 +108,7 @@ def _run(
 def exact_likelihood(n: int) -> Any:
     """Return the compiled likelihood of n series that are independent given the past."""
 
-    def log_likelihood(
-        theta: Any, data: Any, rows: int, n_start: int, weights: Any, terms: Any, grad: Any
-    ) -> float:
+    def log_likelihood(theta: Any, data: Any, rows: int, n_start: int, weights: Any, terms: Any, grad: Any) -> float:
         """`theta` holds nu, scale, phi, spill, beta, theta and the starts."""
         x, shares, at_beta = numba.carray(data, (n, rows)), numba.carray(weights, rows), n * (n + 2)
         y, dates, out, bar = np.empty(rows), np.arange(rows), np.empty((rows, 2)), np.empty(6 + rows)
@@ -121,9 +119,7 @@ def exact_likelihood(n: int) -> Any:
         for i in range(n):
             pair[0], pair[1], pair[2] = theta[i], theta[n + i], 1.0
             lags[0], lags[1] = theta[at_beta], theta[at_beta + 1 + i]
-            valid = (
-                pair[0] > 0 and pair[1] > 0 and lags[0] >= 0 and 0 < lags[1] <= 1 and lags[0] * lags[1] < 1
-            )
+            valid = pair[0] > 0 and pair[1] > 0 and lags[0] >= 0 and 0 < lags[1] <= 1 and lags[0] * lags[1] < 1
             for k in range(n):
                 places[k] = 2 * n + i if k == i else 3 * n + i * (n - 1) + k - (k > i)
             for t in range(rows):

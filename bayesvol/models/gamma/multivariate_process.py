@@ -55,18 +55,14 @@ class Coupled:
     def covariance(self, i: int, j: int) -> Linear:
         """The recursion of a conditional covariance, likewise."""
         both = self.scale[i] * self.scale[j]
-        loadings = [
-            2 * (both * self.phi_common[k] + (i == j) * self.scale[i] * self.own[i][k]) for k in self.series
-        ]
+        loadings = [2 * (both * self.phi_common[k] + (i == j) * self.scale[i] * self.own[i][k]) for k in self.series]
         decay = self.beta * self.theta[i] * self.theta[j]
         return Linear(both * (self.nu_common + (i == j) * self.nu[i]), loadings, [decay])
 
     def transition(self) -> list[list[Any]]:
         """The matrix that carries the expected conditional means one step on."""
         means = [self.mean(i) for i in self.series]
-        return [
-            [x + (i == k) * row.decays[0] for k, x in enumerate(row.loadings)] for i, row in enumerate(means)
-        ]
+        return [[x + (i == k) * row.decays[0] for k, x in enumerate(row.loadings)] for i, row in enumerate(means)]
 
     def persistence(self) -> Any:
         """The transition's spectral radius, as the growth rate of its powers."""
@@ -159,16 +155,10 @@ class TwoMoments:
         stable = np.abs(np.linalg.eigvals(self.transition)).max(1) < 1
         impact, carry = self.loadings[:, :n], self.transition * stable[:, None, None]
         mean = np.linalg.solve(np.eye(n) - carry, self.intercept[:, :n, None])
-        noise = ((self.intercept + (self.loadings @ mean)[..., 0]) / (1 - self.decay))[:, n:].reshape(
-            draws, n, n
-        )
+        noise = ((self.intercept + (self.loadings @ mean)[..., 0]) / (1 - self.decay))[:, n:].reshape(draws, n, n)
         system = np.eye(n * n) - np.einsum("dij,dkl->dikjl", carry, carry).reshape(draws, n * n, n * n)
-        doubt = np.linalg.solve(system, (impact @ noise @ impact.mT).reshape(draws, -1, 1)).reshape(
-            noise.shape
-        )
-        return np.where(stable[:, None], mean[..., 0], np.inf), np.where(
-            stable[:, None, None], noise + doubt, np.inf
-        )
+        doubt = np.linalg.solve(system, (impact @ noise @ impact.mT).reshape(draws, -1, 1)).reshape(noise.shape)
+        return np.where(stable[:, None], mean[..., 0], np.inf), np.where(stable[:, None, None], noise + doubt, np.inf)
 
 
 @dataclass(frozen=True)

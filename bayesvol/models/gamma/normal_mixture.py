@@ -30,9 +30,7 @@ def _discretise(law: GammaConditional, index: Any, count: int) -> tuple[Array, A
     x = mean * np.exp(width * (t - np.exp(-t)))
     density = np.exp(law.invert(np.repeat(index, count), x.ravel(), tails=False)[:, LOG_DENSITY])
     masses = density.reshape(x.shape) * x * width * (1 + np.exp(-t)) * step
-    masses[:, 0] += law.invert(index, mean[:, 0] * np.exp(width[:, 0] * (_LEFT_END - np.exp(-_LEFT_END))))[
-        :, CDF
-    ]
+    masses[:, 0] += law.invert(index, mean[:, 0] * np.exp(width[:, 0] * (_LEFT_END - np.exp(-_LEFT_END))))[:, CDF]
     return x, masses
 
 
@@ -58,9 +56,7 @@ class NormalMixture(Conditional):
                 warn(f"The law of the return is accurate only to {miss.max():.1g}.", AccuracyWarning)
                 done[:] = True
             v, slope = self.factor * x[done], self.slope[index[done] // len(self.of.rows)]
-            parts.append(
-                (index[done], self.location + slope * v, np.sqrt(v), masses[done] / total[done, None])
-            )
+            parts.append((index[done], self.location + slope * v, np.sqrt(v), masses[done] / total[done, None]))
             index, count = index[~done], 2 * count
         return parts
 
@@ -68,9 +64,7 @@ class NormalMixture(Conditional):
         """Average function(z, mean, spread) over the components, where z is r standardised by each."""
         values, result = np.broadcast_to(r, self.of.shape).ravel(), np.empty(self.of.shape)
         for index, mean, spread, masses in self._parts:
-            result.flat[index] = (masses * function((values[index, None] - mean) / spread, mean, spread)).sum(
-                1
-            )
+            result.flat[index] = (masses * function((values[index, None] - mean) / spread, mean, spread)).sum(1)
         return result
 
     def centre(self) -> float:
@@ -98,9 +92,7 @@ class NormalMixture(Conditional):
         low, high = self.mean() - spread / np.sqrt(level), self.mean() + spread / np.sqrt(1 - level)
         r = self.mean() + spread * goal
         for _ in range(100):
-            tail = np.where(
-                sign > 0, *(f(r) if (sign == s).any() else 0 for f, s in ((self.cdf, 1), (self.sf, -1)))
-            )
+            tail = np.where(sign > 0, *(f(r) if (sign == s).any() else 0 for f, s in ((self.cdf, 1), (self.sf, -1))))
             z = sign * special.ndtri(tail)
             low, high = np.where(z < goal, r, low), np.where(z < goal, high, r)
             settled = (abs(z - goal) < 1e-11) | (high - low < 1e-13 * spread)

@@ -43,19 +43,13 @@ def check_variances(sample: Sample, series: int = 0, first_row: int = 0, zeros: 
     x = sample.values[series, first_row:]
     if (negative := x < 0).any():
         row = int(negative.argmax())
-        found = (
-            f"a negative value, {x[row]:g}, at {sample.place(first_row + row)} ({negative.sum()} such in all)"
-        )
+        found = f"a negative value, {x[row]:g}, at {sample.place(first_row + row)} ({negative.sum()} such in all)"
         if negative.mean() > 0.2 and negative.sum() > 1 and x.max() > 0:
             raise InputError(
                 f"The data look like returns and not variances: they have {found}. Pass a realized variance, or"
                 " use a model of returns such as GARCH()."
             )
-        cure = (
-            "If these are logarithms, pass their exponential."
-            if negative.all()
-            else "Mend or drop such rows."
-        )
+        cure = "If these are logarithms, pass their exponential." if negative.all() else "Mend or drop such rows."
         raise InputError(f"A variance must be positive, but the data have {found}. {cure}")
     if not zeros and (x == 0).any():
         raise InputError(

@@ -106,9 +106,7 @@ class Process:
     def cumulants(self, y: Array, order: int) -> Array:
         """Return the conditional cumulants that go with the inputs `y`, as (order, draws, dates + 1)."""
         w, a = self.pair.derivatives(order)
-        return np.stack(
-            [accumulate(w[:, n, None] + a[:, n, None] * y, self.decay(n + 1)) for n in range(order)]
-        )
+        return np.stack([accumulate(w[:, n, None] + a[:, n, None] * y, self.decay(n + 1)) for n in range(order)])
 
 
 def accumulate(drive: Array, decay: Array) -> Array:
@@ -126,9 +124,7 @@ def accumulate(drive: Array, decay: Array) -> Array:
 def memory(process: Process) -> NDArray[np.int64]:
     """Return for each draw how many past values matter: earlier ones weigh under 1e-25 together."""
     p, q = process.taps.shape[1], process.beta.shape[1]
-    return p + q * np.ceil(np.log(1e-25) / np.log(np.maximum(process.decay(1).sum(1), 1e-25))).astype(
-        np.int64
-    )
+    return p + q * np.ceil(np.log(1e-25) / np.log(np.maximum(process.decay(1).sum(1), 1e-25))).astype(np.int64)
 
 
 def _by_draw(params: Mapping[str, ArrayLike], name: str) -> Array:
@@ -157,9 +153,7 @@ def arg_process(params: Mapping[str, ArrayLike]) -> Process:
     return Process(pair, beta, np.ones_like(beta), _by_draw(params, "weight"))
 
 
-def unroll(
-    beta: Array, theta: Array, power: int = 1, share: float = _NEGLIGIBLE
-) -> tuple[NDArray, Array, Array]:
+def unroll(beta: Array, theta: Array, power: int = 1, share: float = _NEGLIGIBLE) -> tuple[NDArray, Array, Array]:
     """Unroll one draw's recursion into ψ_t(u) = Σ_k size_k [w(shrink_k u) + a(shrink_k u) y_{t−lag_k}].
 
     Return lag, size and shrink, without the terms that hold under about `share` of the cumulant of order
@@ -209,9 +203,7 @@ def cgf_loadings(process: Process, u: ArrayLike, horizon: int, total: bool = Tru
     return np.where(exploded, np.inf, constant), loadings[horizon:]
 
 
-def cgf(
-    process: Process, u: ArrayLike, x: ArrayLike, start: float, horizon: int, total: bool = True
-) -> NDArray:
+def cgf(process: Process, u: ArrayLike, x: ArrayLike, start: float, horizon: int, total: bool = True) -> NDArray:
     """Return log E[exp(u X) | x] for one draw, in the shape of `u`. X is as in `cgf_loadings`."""
     constant, loadings = cgf_loadings(process, np.ravel(u), horizon, total)
     recent = np.asarray(x, float)[::-1][: len(loadings)]

@@ -112,9 +112,7 @@ class _ShiftedModel(Member):
         w, a = _derivatives(p["omega"], p["carry"], p["scale"], p["phi"], self.ratio, order)
         return Linear(w, [a], [p["beta"] * p["theta"] ** order])
 
-    def condition(
-        self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0
-    ) -> ProcessConditional:
+    def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> ProcessConditional:
         from bayesvol.models.gamma.shifted_laws import ShiftedConditional
 
         return ShiftedConditional.at(self.process(draws), sample.values[0], self.start_level(sample), rows)

@@ -157,9 +157,7 @@ def _run(
                     far_first, far_second = far_first - weight * last, far_second - weight * shrink[j] * last
                 rest, far_first = decays[0] ** near / (1 - decays[0]), max(far_first, 0.0)
                 mean = rest * scale / 2 + phi * far_first
-                variance = slopes[0, 1] * decays[1] ** near / (1 - decays[1]) + slopes[1, 1] * max(
-                    far_second, 0.0
-                )
+                variance = slopes[0, 1] * decays[1] ** near / (1 - decays[1]) + slopes[1, 1] * max(far_second, 0.0)
                 if mean * variance > 0:
                     mean = variance / mean * rng.standard_gamma(mean * mean / variance)
                 x[near + t] = out[r, path, t] = value = value + rest * omega + carry * far_first + mean

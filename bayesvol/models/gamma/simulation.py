@@ -88,16 +88,12 @@ def _advance_rows(
         _advance(rng, p, decays, taps, lag, size, shrink, window, known, out[i])
 
 
-def simulate_rows(
-    process: Process, x: Array, start: Any, rows: Any, horizon: int, paths: int, rng: Any
-) -> Array:
+def simulate_rows(process: Process, x: Array, start: Any, rows: Any, horizon: int, paths: int, rng: Any) -> Array:
     """Continue x[:row] for each draw of a process with the gamma pair; (draws, rows, paths, horizon)."""
     pairs, taps = np.column_stack(list(vars(process.pair).values())), process.taps
     decays = np.stack([process.decay(1), process.decay(2)], 1)
     series, out = np.append(0.0, x), np.empty((len(process), len(rows), paths, horizon))
-    for i, (first, keep) in enumerate(
-        zip(np.broadcast_to(start, len(process)), memory(process), strict=True)
-    ):
+    for i, (first, keep) in enumerate(zip(np.broadcast_to(start, len(process)), memory(process), strict=True)):
         series[0] = first
         lags = near_lags(process.beta[i], process.theta[i], pairs[i, 0] == 0)
         spans = np.column_stack(

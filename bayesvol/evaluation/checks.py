@@ -1,0 +1,153 @@
+"""One table of everything that can show a fitted model to be wrong."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol.data.series import place
+from bayesvol.errors import InputError, require_count
+from bayesvol.evaluation.predictive import FEWEST_DATES, predictive_checks
+from bayesvol.evaluation.residuals import gross, transformed
+from bayesvol.evaluation.tables import SIGNIFICANCE, noted, require_fit
+from bayesvol.fit.fit import Fit
+from bayesvol.seeds import Seed
+
+# A check's name, statistic, p-value, whether it passed, and its reading.
+_Row = tuple[str, float, float, bool, str]
+_NAMED_OUTLIERS = 5
+
+
+def _row(name: str, result: tuple[float, float], good: str, bad: str) -> _Row:
+    statistic, p_value = map(float, result)
+    return name, statistic, p_value, p_value >= SIGNIFICANCE, good if p_value >= SIGNIFICANCE else bad
+
+
+def _anderson_darling(z: np.ndarray) -> tuple[float, float]:
+    from statsmodels.stats.diagnostic import normal_ad
+
+    # statsmodels' own statistic is infinite once a residual passes 8; its p-value, 0, is right there.
+    ordered, n = np.sort((z - z.mean()) / z.std(ddof=1)), len(z)
+    logs = special.log_ndtr(ordered) + special.log_ndtr(-ordered[::-1])
+    with np.errstate(divide="ignore"):
+        return -n - np.arange(1, 2 * n, 2) @ logs / n, normal_ad(z)[1]
+
+
+def _law_rows(z: np.ndarray) -> Iterator[_Row]:
+    from scipy import stats
+
+    skewness, kurtosis = stats.skew(z), stats.kurtosis(z, fisher=False)
+    shape = f"skewness {skewness:.2f}, kurtosis {kurtosis:.2f}"
+    if 4 * skewness**2 > (kurtosis - 3) ** 2:
+        fault = f"The {'left' if skewness < 0 else 'right'} tail is longer than the model says"
+    else:
+        fault = f"The tails are {'heavier' if kurtosis > 3 else 'lighter'} than the model says"
+    yield _row(
+        "Kolmogorov-Smirnov",
+        stats.kstest(special.ndtr(z), "uniform", method="asymp" if len(z) > 1000 else "exact")[:2],
+        "The bulk of the values falls where the model says.",
+        f"The law is off in its bulk (z has mean {z.mean():.2f}, deviation {z.std():.2f}).",
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*N > 5000")  # said in the table's notes
+        shapiro = stats.shapiro(z)
+    yield _row("Shapiro-Wilk", shapiro, "The law has the right shape.", "The law has the wrong shape.")
+    yield _row("Jarque-Bera", stats.jarque_bera(z), f"Close to normal ({shape}).", f"{fault} ({shape}).")
+    yield _row(
+        "Anderson-Darling",
+        _anderson_darling(z),
+        "The law fits, also in its tails.",
+        "The law misfits, with weight on its tails.",
+    )
+
+
+def _memory_rows(z: np.ndarray, lags: int) -> Iterator[_Row]:
+    from statsmodels.stats.diagnostic import acorr_lm
+    from statsmodels.tsa.stattools import acf
+
+    def ljung_box(x: np.ndarray) -> tuple[float, float]:
+        _, statistics, p_values = acf(x, nlags=lags, qstat=True, fft=True)
+        return statistics[-1], p_values[-1]
+
+    yield _row(
+        "Ljung-Box",
+        ljung_box(z),
+        "No autocorrelation is left.",
+        "Residuals are autocorrelated: the conditional mean misses something.",
+    )
+    yield _row(
+        "Ljung-Box of squares",
+        ljung_box(z * z),
+        "No clustering is left.",
+        "Large residuals cluster: try more lags or another recursion.",
+    )
+    yield _row(
+        "ARCH-LM",
+        acorr_lm(z * z, nlags=lags)[:2],
+        "Past residuals do not predict the size of the next.",
+        "Past residuals predict the size of the next.",
+    )
+
+
+def _outlier_row(residuals: pd.DataFrame) -> _Row:
+    found, worst = gross(residuals), residuals["z"].abs()
+    # The chance that the largest of as many normal values is as large.
+    with np.errstate(divide="ignore"):
+        p_value = -np.expm1(len(worst) * np.log1p(-2 * special.ndtr(-worst.max())))
+    if found.empty:
+        reading = f"None. The largest residual is at {place(worst.index, int(worst.argmax()))}."
+    else:
+        named = ", ".join(place(found.index, i) for i in range(min(len(found), _NAMED_OUTLIERS)))
+        more = f" and {len(found) - _NAMED_OUTLIERS} more" if len(found) > _NAMED_OUTLIERS else ""
+        reading = f"The model cannot explain {named}{more}."
+    return "outliers", float(worst.max()), float(p_value), found.empty, reading
+
+
+def check(
+    fit: Fit, series: str | int | None = None, lags: int = 10, replicates: int | None = None, seed: Seed = 0
+) -> pd.DataFrame:
+    """Test a fit's residuals, look for outliers and run the predictive checks.
+
+    The residuals are the `z` of `pit`, which are independent and standard normal under any true model.
+
+    Parameters
+    ----------
+    fit : Fit
+        To test on held-out dates too, pass `fit.update(later_data)`.
+    series : str or int, optional
+        Which of a model's several series.
+    lags : int
+        Of the Ljung-Box and ARCH-LM tests. A short sample gets at most a quarter of its length.
+    replicates, seed
+        As for `predictive_checks`.
+
+    Returns
+    -------
+    DataFrame
+        By `sample` ("fitted", "held out" or "predictive") and `check`: the `statistic`, its `p_value`, whether
+        the check `passed` at 5% (at 1% for outliers, whose statistic is the largest |z|), and a plain `reading`.
+    """
+    fit, lags = require_fit(fit, "check"), require_count("lags", lags)
+    predictive = predictive_checks(fit, replicates, seed, series)
+    residuals = transformed(fit, series, None, seed)
+    rows: list[tuple] = []
+    notes = ["Parameters were fitted to the same dates, so in-sample p-values are somewhat too high."]
+    notes = [] if fit.method == "fixed" else notes
+    for held_out, part in residuals.groupby("held_out"):
+        name, z = "held out" if held_out else "fitted", part["z"].to_numpy()
+        if len(z) < FEWEST_DATES:
+            notes.append(f"The {len(z)} {name} dates are too few for any test but that for outliers.")
+        elif np.ptp(z) == 0:
+            raise InputError(f"Every {name} date has the same residual. Check the units of the data.")
+        else:
+            used = min(lags, len(z) // 4)
+            notes += [f"The {len(z)} {name} dates allow only {used} lags."] * (used < lags)
+            notes += ["Beyond 5000 dates the p-value of Shapiro-Wilk is approximate."] * (len(z) > 5000)
+            rows += [(name, *row) for row in (*_law_rows(z), *_memory_rows(z, used))]
+        rows.append((name, *_outlier_row(part)))
+    shown = predictive[["observed", "p_value", "passed", "reading"]]
+    rows += [("predictive", *row) for row in shown.itertuples()]
+    table = pd.DataFrame(rows, columns=["sample", "check", "statistic", "p_value", "passed", "reading"])
+    return noted(table.set_index(["sample", "check"]), [*notes, *predictive.attrs["notes"], *fit.notes])

@@ -1,0 +1,93 @@
+"""The tables that evaluations return, and the checks of arguments that they share."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+from bayesvol.fit.fit import Fit
+
+SIGNIFICANCE = 0.05
+
+
+class Verdict(NamedTuple):
+    """The result of a statistical test."""
+
+    statistic: float
+    p_value: float
+
+
+class NotedTable(pd.DataFrame):
+    """A DataFrame that prints its text in full, followed by its `attrs["notes"]`."""
+
+    def __repr__(self) -> str:
+        readings = {}
+        if "reading" in self:
+            width = max(map(len, ["reading", *self["reading"]]))
+            readings["reading"] = lambda text: text.ljust(width)
+        body = self.to_string(float_format=_number, na_rep="", formatters=readings, justify="left")
+        notes = (textwrap.fill(note, 110) for note in self.attrs.get("notes", ()))
+        return "\n".join([*(line.rstrip() for line in body.splitlines()), *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.attrs.get("notes", ()))
+        return self.to_html(float_format=_number, na_rep="") + notes
+
+
+def _number(x: float) -> str:
+    return f"{x:.2f}" if 100 <= abs(x) < 1e7 else f"{x:.4g}"
+
+
+def noted(table: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
+    """Attach what a reader of the table must know."""
+    result = NotedTable(table)
+    result.attrs["notes"] = list(dict.fromkeys(notes))
+    return result
+
+
+def require_fit(fit: object, verb: str) -> Fit:
+    """Refuse anything but a fit."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"{verb} takes a Fit, from sample, mle, find_map, fix or load, not a {type(fit).__name__}.")
+    return fit
+
+
+def by_name(items: Any, what: str, names: Any) -> dict[str, Any]:
+    """Name the members of a list by `names(member)`, numbering repeats. A dict keeps its own names."""
+    if isinstance(items, Mapping):
+        named = {str(name): item for name, item in items.items()}
+        if len(named) < len(items):
+            raise InputError(f"Two {what} have the same name. Give each a name of its own.")
+    else:
+        listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+        own = [names(item) for item in listed]
+        named = {
+            name if own.count(name) == 1 else f"{name} #{own[: i + 1].count(name)}": item
+            for i, (name, item) in enumerate(zip(own, listed, strict=True))
+        }
+    if not named:
+        raise InputError(f"There are no {what}. Pass a list of them, or a dict by name.")
+    return named
+
+
+def aligned(**series: Any) -> list[np.ndarray]:
+    """Check series of finite numbers that must be of the same dates."""
+    indexes = [x.index for x in series.values() if isinstance(x, pd.Series)]
+    arrays = []
+    for name, x in series.items():
+        try:
+            array = np.asarray(x, float)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a series of numbers, one for each date.") from None
+        if array.ndim != 1 or len(array) < 2:
+            raise InputError(f"{name} must be a series of at least 2 numbers, not of shape {array.shape}.")
+        if not np.isfinite(array).all():
+            raise InputError(f"{name} is not finite at position {np.isfinite(array).argmin()}. Drop such dates first.")
+        arrays.append(array)
+    if len({len(x) for x in arrays}) > 1 or not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError(f"{' and '.join(series)} are not of the same dates. Keep those that they share.")
+    return arrays

@@ -1,0 +1,68 @@
+"""Gumbel GARCH (Mohammadpour and Ziaeenejad), whose shocks have one long tail and one very thin one."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import unknown_name
+from bayesvol.graph.recursion import Scalars
+from bayesvol.models import lags
+from bayesvol.models.garch import LinearVariance
+from bayesvol.models.parameters import Params
+from bayesvol.models.shocks import Gumbel
+
+_SIDES = {"right": 1, "left": -1}
+
+
+class GumbelGARCH(LinearVariance):
+    """GARCH(p,q) in which e[t] has Gumbel's law with mode 0 and variance h[t].
+
+    Its conditional mean is ±0.45 sqrt(h), so E[e² | past] is 1.2025 h, and persistence is
+    1.2025 sum(alpha) + sum(beta).
+
+    Parameters
+    ----------
+    p, q : int
+        The numbers of shock lags and of variance lags.
+    tail : {"right", "left"}
+        The side of the long tail. Daily stock returns have theirs on the left.
+    mean : {"zero", "constant", "ar1"}
+        mu is the mode of the returns, and not their mean.
+    priors, start, stationary
+        As for every `Model`. omega and start are in the squared units of the returns.
+    """
+
+    p: int = 1
+    q: int = 1
+    tail: str = "right"
+    mean: str = "zero"
+
+    @property
+    def dist(self) -> str:
+        return "gumbel"
+
+    @property
+    def shock(self) -> Gumbel:
+        if not isinstance(self.tail, str) or self.tail not in _SIDES:
+            raise unknown_name("tail", self.tail, _SIDES)
+        return Gumbel(_SIDES[self.tail])
+
+    @property
+    def centred(self) -> bool:
+        return False
+
+    def mean_impacts(self, p: Params) -> Scalars:
+        return [self.shock.moment(p, 2) * alpha for alpha in p["alpha"]]
+
+    def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
+        returns, shock = sample.fitted_values[0], self.shock
+        mode = 0.0 if self.mean == "zero" else float(returns.mean() - shock.mean({}) * returns.std())
+        location = {} if self.mean == "zero" else {"mu": mode}
+        usual = [
+            guess | location | {"alpha": [alpha / shock.moment({}, 2) for alpha in guess["alpha"]]}
+            for guess in lags.guesses(self, sample)
+        ]
+        # The thin tail falls as exp(-exp(|z|)). Here h is so high that no date lies far out in it.
+        worst = float((shock.side * (mode - returns)).max()) / (shock.scale * math.log(len(returns) + 1))
+        return [*usual, usual[-1] | {"omega": max(worst**2, usual[-1]["omega"])}]

@@ -1,0 +1,1 @@
+"""The long-run properties of models of returns."""

@@ -1,0 +1,152 @@
+"""Estimators by name or as functions, called in one way by every study."""
+
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesvol.errors import InputError, require_count, unknown_name
+from bayesvol.fit.fit import Fit
+from bayesvol.inference.point import fix
+from bayesvol.models.base import Model
+
+Method = str | Callable[..., Any]
+ESTIMATE_COLUMNS = ("estimate", "std_error", "lower", "upper")
+
+# Imported on use, since a worker needs only one of them.
+_NAMED = {
+    "nuts": "inference.nuts:sample",
+    "mle": "inference.point:mle",
+    "map": "inference.point:find_map",
+    "yule_walker": "inference.yule_walker:yule_walker",
+    "gmm": "inference.gmm:gmm",
+    "ecf": "inference.ecf:ecf",
+    "moments": "studies.estimators:by_moments",
+    "pseudo": "studies.estimators:by_pseudo_likelihood",
+}
+_SET_BY_STUDY = ("seed", "history", "progress")
+
+
+def by_moments(model: Any, data: Any) -> Fit:
+    """Fit a model by its own `match_moments`."""
+    return replace(fix(model, data, model.match_moments(data)), method="moments")
+
+
+def by_pseudo_likelihood(model: Any, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
+    """Maximise the pseudo-likelihood of a model that has one."""
+    return _named("mle")(replace(model, pseudo=True), data, history, starts=starts)
+
+
+def _named(name: str) -> Callable[..., Any]:
+    module, function = _NAMED[name].split(":")
+    return getattr(importlib.import_module(f"bayesvol.{module}"), function)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A function `f(model, data)` that gives a `Fit` or parameters, with the user's options for it."""
+
+    function: Callable[..., Any]
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, method: Method, options: Mapping[str, Any] | None = None) -> "Estimator":
+        """Check a name or a function, and its options, before any task runs."""
+        if isinstance(method, Estimator):
+            method = partial(method.function, **method.options)
+        if isinstance(method, str):
+            name = method.lower().replace("-", "_")
+            if name not in _NAMED:
+                raise unknown_name("estimator", method, _NAMED)
+            method = _named(name)
+        elif not callable(method):
+            raise InputError(
+                f"An estimator is a function f(model, data) or one of {', '.join(_NAMED)}; not {method!r}."
+            )
+        options = dict(options or {})
+        if isinstance(method, partial) and not method.args:
+            method, options = method.func, method.keywords | options
+        estimator = cls(method, options)
+        estimator._check_options()
+        return estimator
+
+    @property
+    def name(self) -> str:
+        """A label for tables."""
+        module, own = getattr(self.function, "__module__", ""), getattr(self.function, "__name__", "custom")
+        names = {f"bayesvol.{place}": name for name, place in _NAMED.items()}
+        return names.get(f"{module}:{own}", own.strip("<>"))
+
+    @property
+    def is_nuts(self) -> bool:
+        """Whether it is `sample`, whose settings are known."""
+        return self.function is _named("nuts")
+
+    def with_defaults(self, sampler: Mapping[str, Any]) -> "Estimator":
+        """Add the settings of NUTS that the user left open. Other estimators have none."""
+        return replace(self, options={**sampler, **self.options}) if self.is_nuts else self
+
+    @property
+    def _parameters(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(self.function).parameters
+
+    def _check_options(self) -> None:
+        parameters = self._parameters
+        if "seed" in self.options:
+            raise InputError("Each task has its own seed. Give seed= to the study, and not to the estimator.")
+        if not any(x.kind is x.VAR_KEYWORD for x in parameters.values()):
+            valid = list(parameters)[2:]
+            for name in self.options:
+                if name not in valid:
+                    listed = [x for x in valid if x not in _SET_BY_STUDY]
+                    raise unknown_name(f"option of the estimator {self.name}", name, listed)
+        try:
+            inspect.signature(self.function).bind("model", "data", **self._supplied(0) | dict(self.options))
+        except TypeError as error:
+            raise InputError(f"The estimator {self.name} must take (model, data): {error}.") from None
+        if self.is_nuts:
+            from bayesvol.inference.nuts import Settings
+
+            given = {name: x for name, x in self.options.items() if x is not None}
+            require_count("cores", given.get("cores", 1))
+            Settings(**{name: x for name, x in given.items() if name in Settings.__dataclass_fields__})
+
+    def check(self, model: Model, history: bool = False) -> None:
+        """Refuse what would fail in every task, as far as that can be told without data."""
+        needs = {by_moments: "match_moments", by_pseudo_likelihood: "pseudo"}
+        if any(self.function is known and not hasattr(model, need) for known, need in needs.items()):
+            raise InputError(f"{model.name} has no estimator {self.name!r}. Use 'mle' or 'nuts'.")
+        if history and "history" not in self._parameters:
+            raise InputError(f"The estimator {self.name} takes no history. Leave it out, or use another.")
+
+    def _supplied(self, seed: int) -> dict[str, Any]:
+        wanted = {"seed": seed, "cores": 1, "progress": False}
+        return {name: x for name, x in wanted.items() if name in self._parameters}
+
+    def __call__(self, model: Model, data: Any, seed: int, history: Any = None) -> Fit:
+        """Fit on one core and in silence."""
+        earlier = {} if history is None else {"history": history}
+        found = self.function(model, data, **self._supplied(seed) | dict(self.options) | earlier)
+        if isinstance(found, Mapping):
+            return replace(fix(model, data, found, history), method=self.name)
+        if not isinstance(found, Fit):
+            raise InputError(
+                f"The estimator {self.name} must return a Fit or a dict of parameters, not a {type(found).__name__}."
+            )
+        return found
+
+
+def estimates(fit: Fit, prob: float) -> dict[str, list[float]]:
+    """Give the `ESTIMATE_COLUMNS` of each parameter and derived quantity; NaN where a fit has no errors."""
+    table = fit.summary(prob).rename(columns={"mean": "estimate", "sd": "std_error"})
+    values = table.reindex(columns=ESTIMATE_COLUMNS).to_numpy(float)
+    return dict(zip(table.index, values.tolist(), strict=True))
+
+
+def spawn_seeds(seed: int, count: int) -> list[int]:
+    """Split a task's seed into independent ones."""
+    return np.random.default_rng(seed).integers(2**53, size=count).tolist()

@@ -1,0 +1,310 @@
+"""Many series by many models."""
+
+import os
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesvol.errors import BayesvolWarning, ConvergenceWarning, InputError, collected_warnings, warn
+from bayesvol.fit.fit import Fit, load
+from bayesvol.fit.summary import interval_levels
+from bayesvol.models.base import Model
+from bayesvol.models.registry import require_model
+from bayesvol.models.specs import Spec
+from bayesvol.parallel.run import run_seed, run_tasks
+from bayesvol.parallel.tasks import Task, TaskResult
+from bayesvol.seeds import Seed
+from bayesvol.studies.estimators import ESTIMATE_COLUMNS, Estimator, Method, estimates
+from bayesvol.studies.panel_data import Panel, as_panel, without_gaps
+
+Key = tuple[Hashable, str]
+_FIT_FILE = "fit.nc"
+
+
+class Fits(Mapping[Key, Fit]):
+    """Fits by (series, model), or by series alone if there is one model. One on disk is read when asked for."""
+
+    def __init__(self, held: Mapping[Key, Fit | Path], absent: Mapping[Key, str]) -> None:
+        self._held, self._absent = dict(held), dict(absent)
+        self._models = list(dict.fromkeys(model for _, model in [*held, *absent]))
+
+    @property
+    def files(self) -> dict[Key, Path]:
+        """Where the fits that are on disk lie."""
+        return {key: path for key, path in self._held.items() if isinstance(path, Path)}
+
+    def _full(self, key: Any) -> Any:
+        whole = key in self._held or key in self._absent
+        return key if whole or len(self._models) != 1 else (key, self._models[0])
+
+    def __getitem__(self, key: Any) -> Fit:
+        key = self._full(key)
+        if key not in self._held:
+            reason = self._absent.get(key, f"Ask for (series, model), with a model of {self._models}.")
+            raise KeyError(f"There is no fit for {key!r}. {reason}")
+        found = self._held[key]
+        return load(found) if isinstance(found, Path) else found
+
+    def __contains__(self, key: object) -> bool:
+        return self._full(key) in self._held
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._held)
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} fits by (series, model)>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PanelFits:
+    """What `fit_many` returns. Estimates are in the units of each series.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each `series` and `model`: `n_obs`, `converged`, each parameter and derived quantity (a
+        posterior's mean), `next_volatility`, `loglik`, `aic` and `bic` of a point fit, `gaps` (missing dates
+        inside the series, which were dropped), `warnings` and `error`. The last two are empty if all is well.
+    parameters : DataFrame
+        A row for each `series`, `model` and `parameter`: `estimate`, `std_error`, `lower` and `upper`.
+    fits : mapping
+        From (series, model) to a `Fit`.
+    seed : int
+        The seed that repeats the study.
+    """
+
+    table: pd.DataFrame
+    parameters: pd.DataFrame
+    fits: Fits
+    seed: int
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The `series`, `model` and `error` of each fit that failed."""
+        return self.table.loc[self.table["error"] != "", ["series", "model", "error"]]
+
+    @property
+    def heading(self) -> str:
+        """The outcome in one line."""
+        doubtful = (~self.table["converged"]).sum() - len(self.errors)
+        return (
+            f"{self.table['series'].nunique()} series by {self.table['model'].nunique()} model(s):"
+            f" {len(self.errors)} fit(s) failed, and {doubtful} did not converge"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.heading}\n{self.table!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self.heading}</p>{self.table.to_html(max_rows=20)}"
+
+
+def fit_many(
+    models: Model | Spec | Sequence[Model | Spec] | Mapping[str, Model | Spec],
+    panel: Any,
+    method: Method = "nuts",
+    *,
+    history: Any = None,
+    series_column: Hashable = None,
+    column: Hashable = None,
+    prob: float = 0.95,
+    keep_fits: bool = True,
+    executor: Any = None,
+    workers: int | None = None,
+    seed: Seed = None,
+    folder: str | os.PathLike[str] | None = None,
+    retry_failed: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> PanelFits:
+    """Fit each model to each series. A series that cannot be fitted becomes a row with its error.
+
+    Parameters
+    ----------
+    models : Model, list of models, or dict from label to model
+        A spec from `read_spec` may stand for a model, and brings its sampler's settings.
+    panel : DataFrame, or dict or list of series
+        Wide, with a column for each series; or long, with a column or an index level that names each row's
+        series. Series may differ in length and dates, and missing values are dropped. For a model of several
+        series, pass a dict of DataFrames, a long table or columns (series, field).
+    method : str or callable
+        "nuts", "mle", "map", "yule_walker", "moments", "pseudo", "gmm", "ecf", or a function
+        `f(model, data)` that returns a `Fit` or a dict of parameters. It is given `seed` if it takes one.
+    history : optional
+        Earlier values of some or all of the series, in any of the forms of `panel`.
+    series_column, column : optional
+        The labels and the values of a long table, where those are not evident.
+    prob : float
+        The probability of the intervals.
+    keep_fits : bool
+        Whether to keep the fits as well as the tables: in `folder` if there is one, and else in memory.
+    executor : optional
+        "processes" (the default), "serial", a `concurrent.futures` executor, a Dask `Client` or the address
+        of a Dask scheduler. It does not change the results.
+    workers : int, optional
+        How many local processes; by default one a core.
+    seed : int, optional
+        Each fit's seed comes from this one and from the names of its series and model.
+    folder : str or path, optional
+        Where results are written as they come. Running again skips those, and may add series and models. A
+        folder made with other settings or data is refused.
+    retry_failed : bool
+        Run again the fits whose error is kept in the folder.
+    progress : bool
+    **options
+        For the estimator, such as `draws=500`.
+
+    Returns
+    -------
+    PanelFits
+    """
+    labelled, estimator = _label_models(models), Estimator.of(method, options)
+    series = as_panel(panel, series_column, column)
+    earlier = as_history(history, series, series_column, column)
+    interval_levels(prob)
+    for spec in labelled.values():
+        estimator.check(spec.model, history is not None)
+        require_width(spec.model, series)
+    seed = run_seed(seed, folder)
+    results = run_tasks(
+        partial(_fit_one, estimator, prob, keep_fits),
+        _Jobs(labelled, series, earlier),
+        settings={"method": estimator.name, **estimator.options, "prob": prob, "keep_fits": keep_fits},
+        executor=executor,
+        workers=workers,
+        seed=seed,
+        folder=folder,
+        retry_failed=retry_failed,
+        progress=progress,
+        description="Fitting",
+    )
+    study = _gather(results, seed)
+    _warn_of_trouble(study)
+    return study
+
+
+def _label_models(models: Any) -> dict[str, Spec]:
+    """Give each model a label: the user's, or else its name, with its priors if two would be alike."""
+
+    def as_spec(model: Any) -> Spec:
+        return model if isinstance(model, Spec) else Spec(require_model(model))
+
+    if isinstance(models, Mapping):
+        labelled = {str(label): as_spec(model) for label, model in models.items()}
+    else:
+        listed = [as_spec(x) for x in (models if isinstance(models, list | tuple) else [models])]
+        names = [x.model.name for x in listed]
+        labelled = {x.model.name if names.count(x.model.name) == 1 else repr(x.model): x for x in listed}
+        if len(labelled) < len(listed):
+            raise InputError("The same model is listed twice. Drop one, or pass a dict from label to model.")
+    if not labelled:
+        raise InputError("There are no models. Pass one, such as GARCH(), or a list of them.")
+    return labelled
+
+
+def as_history(history: Any, series: Panel, series_column: Hashable, column: Hashable) -> Callable[[Any], Any]:
+    """Make the function that gives a series' earlier values, or None."""
+    earlier: Mapping[Any, Any] = {} if history is None else as_panel(history, series_column, column)
+    if strangers := [name for name in earlier if name not in series]:
+        raise InputError(f"history has the series {strangers[0]!r}, which the panel lacks. Name them alike.")
+
+    def take(name: Hashable) -> Any:
+        values = without_gaps(earlier.get(name))[0]
+        return None if isinstance(values, pd.Series | pd.DataFrame) and values.empty else values
+
+    return take
+
+
+def require_width(model: Model, series: Panel) -> None:
+    """Refuse a panel that has several fields in every series, where the model takes one."""
+    if not model.series and all(isinstance(x, pd.DataFrame) and x.shape[1] > 1 for x in series.values()):
+        fields = ", ".join(map(str, next(iter(series.values())).columns))
+        raise InputError(f"Each series has the columns {fields}, but {model.name} takes one. Give column=.")
+
+
+class _Jobs(Mapping[Key, tuple[Any, ...]]):
+    """The model, sampler's settings, data and history of each fit, made on request."""
+
+    def __init__(self, models: Mapping[str, Spec], series: Panel, history: Callable[[Any], Any]) -> None:
+        self.models, self.series, self.history = models, series, history
+
+    def __getitem__(self, key: Key) -> tuple[Any, ...]:
+        spec = self.models[key[1]]
+        return spec.model, dict(spec.sampler), self.series[key[0]], self.history(key[0])
+
+    def __iter__(self) -> Iterator[Key]:
+        return ((name, label) for name in self.series for label in self.models)
+
+    def __len__(self) -> int:
+        return len(self.series) * len(self.models)
+
+
+def _fit_one(estimator: Estimator, prob: float, keep: bool, task: Task) -> dict[str, Any]:
+    model, sampler, data, history = task.payload
+    if isinstance(data, InputError):  # a series that could not be read
+        raise data
+    data, gaps = without_gaps(data)
+    with collected_warnings() as warnings:
+        fit = estimator.with_defaults(sampler)(model, data, task.seed, history)
+        found = {"n_obs": fit.n_obs, "converged": fit.converged, "estimates": estimates(fit, prob)}
+        law = fit.model.condition(fit.flat_draws, fit.sample, fit.rows[-1:] + 1)
+        more: dict[str, Any] = {"next_volatility": float(law.volatility().mean())}
+        if not fit.is_posterior:
+            more |= {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
+    found["more"] = more | {"gaps": gaps}
+    found["warnings"] = " ".join(dict.fromkeys([*warnings, *fit.notes]))
+    if keep and task.folder is not None:
+        fit.save(task.folder / _FIT_FILE)
+    elif keep:
+        found["fit"] = fit
+    return found
+
+
+def _gather(results: list[TaskResult], seed: int) -> PanelFits:
+    rows, parameters, held, absent = [], [], {}, {}
+    quantities: dict[str, None] = {}
+    more: dict[str, None] = {}
+    for result in results:
+        row = dict(zip(("series", "model"), result.key, strict=True)) | {"error": result.error or ""}
+        value = result.value
+        if not result.ok:
+            rows.append(row | {"converged": False, "warnings": ""})
+            absent[result.key] = f"It failed with {result.error}"
+            continue
+        row |= {name: value[name] for name in ("n_obs", "converged", "warnings")}
+        rows.append(row | {name: x[0] for name, x in value["estimates"].items()} | value["more"])
+        parameters += [(*result.key, name, *x) for name, x in value["estimates"].items()]
+        quantities |= dict.fromkeys(value["estimates"])
+        more |= dict.fromkeys(value["more"])
+        if (fit := result.files.get(_FIT_FILE, value.get("fit"))) is not None:
+            held[result.key] = fit
+        else:
+            absent[result.key] = "The study ran with keep_fits=False."
+    columns = ["series", "model", "n_obs", "converged", *quantities, *more, "warnings", "error"]
+    table = pd.DataFrame(rows, columns=columns)
+    table = table.astype({name: "Int64" for name in ("n_obs", "gaps") if name in table})
+    long = pd.DataFrame(parameters, columns=["series", "model", "parameter", *ESTIMATE_COLUMNS])
+    return PanelFits(table, long, Fits(held, absent), seed)
+
+
+def _warn_of_trouble(study: PanelFits) -> None:
+    table, errors = study.table, study.errors
+    if len(errors):
+        series, model, error = errors.iloc[0]
+        warn(
+            f"{len(errors)} of {len(table)} fits failed; see the column 'error'. The first is {model} on"
+            f" {series}. {error}",
+            BayesvolWarning,
+        )
+    if doubtful := int((~table["converged"]).sum()) - len(errors):
+        warn(
+            f"{doubtful} of {len(table)} fits did not converge. The column 'warnings' says what to try.",
+            ConvergenceWarning,
+        )

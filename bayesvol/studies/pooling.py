@@ -1,0 +1,287 @@
+"""Partial pooling: one PyMC model of a panel, in which the series learn from each other."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import compat
+from bayesvol.data.series import Sample
+from bayesvol.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    collected_warnings,
+    require_count,
+    unknown_name,
+    warn,
+)
+from bayesvol.fit.fit import Fit
+from bayesvol.fit.summary import formatted, interval_levels, posterior_table
+from bayesvol.graph import ops
+from bayesvol.inference.nuts import Settings, diagnose
+from bayesvol.models.base import Model
+from bayesvol.models.registry import require_model
+from bayesvol.models.space import Room
+from bayesvol.seeds import Seed, whole_seed
+from bayesvol.studies.estimators import ESTIMATE_COLUMNS, estimates
+from bayesvol.studies.panel import as_history, require_width
+from bayesvol.studies.panel_data import as_panel, without_gaps
+
+_LOCATION_SD = 1.5
+_POOLED_NOTE = "These draws come from a partially pooled fit: the other series shaped this one's prior."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PooledFits:
+    """What `sample_pooled` returns.
+
+    Attributes
+    ----------
+    fits : dict
+        From each series to a `Fit` with its draws, for forecasts, risk and checks.
+    parameters : DataFrame
+        A row for each `series` and `parameter`: `estimate`, `std_error`, `lower` and `upper`.
+    population : DataFrame
+        The posterior of the `location` and `spread` of each pooled parameter's coordinate.
+    idata
+        ArviZ's container, with each parameter by `series`.
+    problems : tuple of str
+        Why the fit did not converge. Empty if it did.
+    """
+
+    model: Model
+    fits: dict[Hashable, Fit]
+    parameters: pd.DataFrame
+    population: pd.DataFrame
+    idata: Any
+    problems: tuple[str, ...]
+    seed: int
+
+    @property
+    def converged(self) -> bool:
+        """Whether the draws can be trusted. If not, see `problems`."""
+        return not self.problems
+
+    def __repr__(self) -> str:
+        lines = [f"{self.model.name} pooled over {len(self.fits)} series"]
+        lines += [f"NOT CONVERGED: {problem}" for problem in self.problems]
+        return "\n".join([*lines, formatted(self.population).to_string()])
+
+
+def pooled_model(
+    model: Model,
+    panel: Any,
+    pooled: str | Sequence[str] | None = None,
+    *,
+    spread: float = 0.5,
+    centred: bool = False,
+    history: Any = None,
+    series_column: Hashable = None,
+    column: Hashable = None,
+) -> Any:
+    """Make the `pm.Model` of a panel whose series have parameters drawn from one population.
+
+    Each parameter has a coordinate that is free of units and keeps it in the region: the logit of its place
+    between two limits, the log of its distance from one, or else its value over the series' scale. Across
+    the series a pooled coordinate is normal, with an unknown `location` and `spread`. Given their
+    parameters the series are independent, so shocks that they share are counted once for each.
+
+    Parameters
+    ----------
+    model : Model
+    panel, history, series_column, column
+        As for `fit_many`. Series may differ in length and units.
+    pooled : str or list of str, optional
+        The parameters to pool; by default all that `priors` does not name. Each series has the model's own
+        prior for the others, and then the `pm.Model` gives no prior predictive draws.
+    spread : float
+        The scale of the half-normal prior of each spread. Near 0, the series share one coordinate.
+    centred : bool
+        Sample the coordinates themselves and not their standard scores. That suits long series that differ.
+
+    Returns
+    -------
+    pymc.Model
+        With each parameter by `series`, `location` and `spread` by `parameter`, and an observed variable
+        for each series, numbered from 0, such as `returns_0`.
+    """
+    samples = _samples(model, panel, history, series_column, column)
+    return _build(model, samples, pooled, spread, centred)
+
+
+def sample_pooled(
+    model: Model,
+    panel: Any,
+    pooled: str | Sequence[str] | None = None,
+    *,
+    spread: float = 0.5,
+    centred: bool = False,
+    history: Any = None,
+    series_column: Hashable = None,
+    column: Hashable = None,
+    prob: float = 0.95,
+    draws: int = 1000,
+    tune: int = 600,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: Seed = None,
+    target_accept: float = 0.95,
+    progress: bool = True,
+) -> PooledFits:
+    """Draw from the posterior of `pooled_model` by NUTS.
+
+    The arguments are those of `pooled_model` and `sample`; `prob` is the probability of the intervals.
+
+    Returns
+    -------
+    PooledFits
+    """
+    settings = Settings(draws, tune, chains, whole_seed(seed), target_accept=target_accept)
+    cores = None if cores is None else require_count("cores", cores)
+    interval_levels(prob)
+    samples = _samples(model, panel, history, series_column, column)
+    idata = compat.sample_pymc_model(
+        _build(model, samples, pooled, spread, centred),
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        seed=settings.seed,
+        target_accept=target_accept,
+        progress_bar=bool(progress),
+    )
+    posterior = idata.posterior
+    population = posterior_table(
+        {
+            f"{name}[{label}]": posterior[name].sel(parameter=label).to_numpy()
+            for name in ("location", "spread")
+            for label in posterior["parameter"].to_numpy()
+        },
+        prob,
+    )
+    statistics = {name: idata.sample_stats[name].to_numpy() for name in ("diverging", "energy", "n_steps")}
+    shared = []
+    if not (population["r_hat"].max() <= 1.01 and population["ess_bulk"].min() >= 400):
+        shared.append(
+            f"The population has R-hat {population['r_hat'].max():.3f} and {population['ess_bulk'].min():.0f}"
+            f" effective draws: ask for more draws, or try centred={not centred}."
+        )
+    fits = {}
+    for i, (name, sample) in enumerate(samples.items()):
+        own = [np.atleast_3d(posterior[x].isel(series=i).to_numpy()) for x in model.layout.names]
+        values = np.concatenate(own, axis=-1)
+        found, problems = diagnose(model.target(sample), values, statistics)
+        model.check_fit(values.reshape(-1, values.shape[-1]), sample)
+        details = {**found, "notes": [_POOLED_NOTE], "pooled": True}
+        fits[name] = Fit(model, sample, values, "nuts", (*shared, *problems), {}, statistics, details)
+    worst = max(fits, key=lambda name: len(fits[name].problems))
+    if fits[worst].problems:
+        warn(
+            f"The pooled fit did not converge. For {worst}: {' '.join(fits[worst].problems)}",
+            ConvergenceWarning,
+        )
+    rows = [(name, label, *x) for name, fit in fits.items() for label, x in estimates(fit, prob).items()]
+    parameters = pd.DataFrame(rows, columns=["series", "parameter", *ESTIMATE_COLUMNS])
+    return PooledFits(model, fits, parameters, population, idata, fits[worst].problems, settings.seed)
+
+
+def _samples(
+    model: Model, panel: Any, history: Any, series_column: Hashable, column: Hashable
+) -> dict[Hashable, Sample]:
+    series = as_panel(panel, series_column, column)
+    require_width(require_model(model), series)
+    if len(set(map(str, series))) < max(len(series), 2):
+        raise InputError("Pooling needs at least two series, with different names. For one, use sample().")
+    earlier, samples = as_history(history, series, series_column, column), {}
+    for name, data in series.items():
+        try:
+            with collected_warnings() as doubts:
+                samples[name] = model.prepare(without_gaps(data)[0], earlier(name))
+        except InputError as error:
+            raise InputError(f"The series {name!r} cannot be pooled: {error}") from None
+        for doubt in doubts:
+            warn(f"In the series {name!r}: {doubt.partition(': ')[2]}", DataWarning)
+    return samples
+
+
+def _pooled_ranks(model: Model, pooled: str | Sequence[str] | None) -> list[int]:
+    slots = model.space.slots
+    names = [x.parameter.name for x in slots if not x.stated] if pooled is None else np.atleast_1d(pooled).tolist()
+    for name in names:
+        if name not in model.layout.names:
+            raise unknown_name("parameter", name, model.layout.names)
+        if name in (model.priors or {}):
+            raise InputError(f"{name} is pooled, so the population is its prior. Leave it out of priors.")
+    if not names:
+        raise InputError("No parameter is left to pool. Name one in pooled=, or use fit_many.")
+    return [rank for rank, slot in enumerate(slots) if slot.parameter.name in names]
+
+
+def _place(room: Room, y: Any) -> tuple[Any, Any]:
+    """The value at a coordinate, and the log of the slope."""
+    if room.sides == 2:
+        share, log_slope = ops.sigmoid(y), -y - 2 * ops.log1p(ops.exp(-y))
+    else:
+        share, log_slope = (ops.exp(y), y) if room.sides else (y, 0.0)
+    return room.origin + room.width * share, log_slope + ops.log(abs(room.width))
+
+
+def _typical_coordinates(model: Model, scales: Mapping[str, float]) -> np.ndarray:
+    """The coordinates of the parameters' own guesses, which do not depend on the units."""
+    found = []
+
+    def choose(rank: int, room: Room) -> Any:
+        share = float(room.inside(room.offset + room.factor * model.space.standard_guess[room.slot.position]))
+        found.append([share, *(math.log(share / x) for x in (1, 1 - share)[: room.sides])][-1])
+        return room.origin + room.width * share
+
+    model.space.walk(scales, choose)
+    return np.array(found)
+
+
+def _build(model: Model, samples: Mapping[Hashable, Sample], pooled: Any, spread: float, centred: bool) -> Any:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    if isinstance(spread, bool) or not isinstance(spread, Real) or not 0 < spread < math.inf:
+        raise InputError(f"spread must be a positive number, such as 0.5, not {spread!r}.")
+    space, layout, ranks = model.space, model.layout, _pooled_ranks(model, pooled)
+    each = [model.scales(sample) for sample in samples.values()]
+    scales: Any = {name: np.array([x[name] for x in each]) for name in model.scale_names}
+    typical, labels = _typical_coordinates(model, each[0]), [layout.labels[x.position] for x in space.slots]
+    coords = {"series": list(map(str, samples)), "parameter": [labels[rank] for rank in ranks]}
+    with pm.Model(coords=coords) as built:
+        location = pm.Normal("location", typical[ranks], _LOCATION_SD, dims="parameter")
+        width, dims = pm.HalfNormal("spread", spread, dims="parameter"), ("series", "parameter")
+        if centred:
+            coordinates = pm.Normal("coordinate", location, width, dims=dims)
+        else:
+            coordinates = location + width * pm.Normal("score", dims=dims)
+
+        def choose(rank: int, room: Room) -> Any:
+            if rank in ranks:
+                return _place(room, coordinates[:, ranks.index(rank)])[0]
+            value, log_slope = _place(room, typical[rank] + pm.Flat(f"{labels[rank]}_offset", dims="series"))
+            pm.Potential(f"{labels[rank]}_prior", room.log_prior(value) + log_slope)
+            return value
+
+        values = [pt.broadcast_to(x, (len(samples),)) for x in space.walk(scales, choose)]
+        params = {}
+        for name, positions in layout.positions.items():
+            if len(positions) == 1:
+                params[name] = pm.Deterministic(name, values[positions[0]], dims="series")
+            else:
+                built.add_coord(f"{name}_lag", np.arange(1, len(positions) + 1))
+                stacked = pt.stack([values[i] for i in positions], axis=1)
+                params[name] = pm.Deterministic(name, stacked, dims=("series", f"{name}_lag"))
+        bare = replace(model, priors=None)
+        for i, sample in enumerate(samples.values()):
+            own = {name: x[i] for name, x in params.items()}
+            with collected_warnings():  # given already, with the series' name
+                bare.observe(f"{model.kind}_{i}", sample.data, sample.history, **own)
+    return built

@@ -1,0 +1,134 @@
+"""What the priors imply before any data."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import AccuracyWarning, InputError, require_count, warn
+from bayesvol.fit.blocks import slices
+from bayesvol.fit.summary import interval_levels
+from bayesvol.models.base import Model
+from bayesvol.models.prior_draws import draw_prior
+from bayesvol.models.registry import require_model
+from bayesvol.seeds import Seed, generator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PriorPredictive:
+    """What `prior_predictive` returns, in the units of the data.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By statistic: the `observed` value, the `lower` end, `median` and `upper` end of its prior law, the
+        `share_below` the observed value, and whether that lies `inside` the interval.
+    params : DataFrame
+        Each draw's parameters and derived quantities.
+    series : ndarray
+        Each draw's series, as (draws, dates), or (draws, dates, series) for a model of several.
+    statistics : DataFrame
+        By draw, without those whose series overflowed.
+    """
+
+    model: Model
+    table: pd.DataFrame
+    params: pd.DataFrame
+    series: np.ndarray
+    statistics: pd.DataFrame
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format="{:.4g}".format)
+        return f"{len(self.params)} series from the priors of {self.model.name}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(float_format="{:.4g}".format)
+
+
+def prior_predictive(
+    model: Model, data: Any, draws: int = 500, *, history: Any = None, prob: float = 0.95, seed: Seed = None
+) -> PriorPredictive:
+    """Simulate series from the priors, and set their statistics beside those of the data.
+
+    The data give the length, the start and the scale of any default prior. The statistics are the `mean`,
+    `sd`, `skewness`, `kurtosis`, the `largest` size, and `clustering`: the first autocorrelation of the sizes.
+
+    Parameters
+    ----------
+    model, data, history
+        As for `sample`.
+    draws : int
+        How many sets of parameters to draw, each with one series.
+    prob : float
+        The probability of the central intervals.
+    seed : int or Generator, optional
+
+    Returns
+    -------
+    PriorPredictive
+    """
+    sample, rng = require_model(model).prepare(data, history), generator(seed)
+    (lower, upper), n = interval_levels(prob), sample.n_fitted
+    values = draw_prior(model.space, model.scales(sample), require_count("draws", draws, 2), rng)
+    with np.errstate(all="ignore"):
+        parts = [model.generate(values[part], sample, n, rng) for part in slices(len(values), 4 * n)]
+        series = np.concatenate(parts)
+        simulated = _statistics(series, model.series)
+        finite = np.isfinite((series**4).sum(axis=(1, 2)))
+        derived = model.derived(model.layout.split(values.T))
+    if not finite.all():
+        message = f"{(~finite).sum()} of {draws} series from the priors overflowed"
+        cure = "The priors allow explosive parameters: tighten them, or use stationary=True."
+        if not finite.any():
+            raise InputError(f"{message}. {cure}")
+        warn(f"{message}, and are left out of the statistics. {cure}", AccuracyWarning)
+    simulated, observed = simulated[finite], _statistics(sample.fitted_values[None], model.series).iloc[0]
+    table = simulated.quantile([lower, 0.5, upper]).T.set_axis(["lower", "median", "upper"], axis=1)
+    table.insert(0, "observed", observed)
+    table["share_below"] = (simulated < observed).mean()
+    table["inside"] = observed.between(table["lower"], table["upper"])
+    params = pd.DataFrame(values, columns=model.layout.labels).assign(**derived)
+    return PriorPredictive(model, table, params, series.swapaxes(1, 2) if model.series else series[:, 0], simulated)
+
+
+def _statistics(values: np.ndarray, names: tuple[str, ...]) -> pd.DataFrame:
+    """Summarise (draws, series, dates)."""
+    columns = {}
+    for i, x in enumerate(values.swapaxes(0, 1)):
+        standard = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
+        sizes = abs(x) - abs(x).mean(axis=1, keepdims=True)
+        found = {
+            "mean": x.mean(axis=1),
+            "sd": x.std(axis=1),
+            "skewness": np.mean(standard**3, axis=1),
+            "kurtosis": np.mean(standard**4, axis=1),
+            "largest": abs(x).max(axis=1),
+            "clustering": np.sum(sizes[:, 1:] * sizes[:, :-1], axis=1) / np.sum(sizes**2, axis=1),
+        }
+        columns |= {f"{name} of {names[i]}" if names else name: column for name, column in found.items()}
+    return pd.DataFrame(columns)
+
+
+def scales_without_data(model: Model) -> dict[str, float]:
+    """Scales for `draw_prior`, or an error unless the priors, the region and the start need no data."""
+    if model.start is None:
+        raise InputError(
+            "By default the start comes from the data, so the model cannot simulate as it fits. Give it"
+            " start=, such as start=1."
+        )
+    slots = model.space.slots
+    scaled = [x.parameter.name for x in slots if not x.stated and (x.parameter.power or x.parameter.unit)]
+    width = max(len(model.series), 1)
+    ramp = np.linspace(1, 2, 30 * width).reshape(30, width)
+    options = [model.scales(Sample.of(ramp * size, series=model.series)) for size in (1.0, 7.0)]
+    one, other = (draw_prior(model.space, x, 50, np.random.default_rng(0)) for x in options)
+    if not np.allclose(one, other, rtol=1e-9, atol=0):
+        names = ", ".join(dict.fromkeys(scaled))
+        raise InputError(
+            f"The default priors of {names} scale with the data. State them beforehand with priors=."
+            if scaled
+            else f"The region of {replace(model, priors=None).name} depends on the data, so its priors do too."
+        )
+    return options[0]
