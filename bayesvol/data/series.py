@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError
 
-Data = pd.Series | pd.DataFrame
+Data: TypeAlias = pd.Series | pd.DataFrame
 
 
 def place(index: pd.Index, row: int) -> str:
@@ -218,9 +218,9 @@ class Sample:
         _require_order(self.data, added, "the fit's data", "new")
         if isinstance(old, pd.DatetimeIndex) and old.tz is not None:
             added = added.tz_convert(old.tz)
-        if pd.api.types.is_integer_dtype(old) and pd.api.types.is_integer_dtype(added.index):
-            if added.index[0] == 0:  # plain values, numbered afresh
-                added.index = pd.RangeIndex(old[-1] + 1, old[-1] + 1 + len(added))
+        numbered = pd.api.types.is_integer_dtype(old) and pd.api.types.is_integer_dtype(added.index)
+        if numbered and added.index[0] == 0:  # plain values, numbered afresh
+            added.index = pd.RangeIndex(old[-1] + 1, old[-1] + 1 + len(added))
         added = added.set_axis(self.data.columns, axis=1) if several else added.rename(self.data.name)
         joined = pd.concat([self.data, added]).rename_axis(old.name)
         _checked_index(joined.index, "The fit's data with new")

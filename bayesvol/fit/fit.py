@@ -25,12 +25,7 @@ from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
 from bayesvol.seeds import Seed, generator, whole_seed
 
-_METHODS = {
-    "nuts": "NUTS",
-    "mle": "maximum likelihood",
-    "map": "the posterior mode",
-    "fixed": "given parameters",
-}
+_METHODS = {"nuts": "NUTS", "mle": "maximum likelihood", "map": "the posterior mode", "fixed": "given parameters"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -232,11 +227,7 @@ class Fit:
     # Dated tables.
 
     def _dated(self, name: str, of: Callable[[Conditional, np.ndarray], Any], prob: float, series: Any) -> pd.DataFrame:
-        levels, index, parts = (
-            interval_levels(prob) if self.is_posterior else (),
-            self.series_index(series),
-            [],
-        )
+        levels, index, parts = (interval_levels(prob) if self.is_posterior else (), self.series_index(series), [])
         for rows, law in laws_by_rows(self.model, self.flat_draws, self.sample, self.rows, index):
             parts.append(mean_and_quantiles(of(law, self.sample.values[index, rows]), levels))
         return pd.DataFrame(np.concatenate(parts), self.sample.data.index, [name, "lower", "upper"][: 1 + len(levels)])
@@ -267,12 +258,7 @@ class Fit:
     # What comes next.
 
     def forecast(
-        self,
-        horizon: int = 1,
-        seed: Seed = None,
-        *,
-        paths: int | None = None,
-        series: str | int | None = None,
+        self, horizon: int = 1, seed: Seed = None, *, paths: int | None = None, series: str | int | None = None
     ) -> Forecast:
         """Forecast the dates after the last one of `data`.
 
@@ -318,11 +304,7 @@ class Fit:
         return self.to_arviz()
 
     def to_arviz(
-        self,
-        log_likelihood: bool = False,
-        log_prior: bool = False,
-        predictive: bool = False,
-        seed: Seed = None,
+        self, log_likelihood: bool = False, log_prior: bool = False, predictive: bool = False, seed: Seed = None
     ) -> Any:
         """Make ArviZ's container, with more groups on request.
 

@@ -49,10 +49,7 @@ def delta_errors(model: Model, values: np.ndarray, covariance: np.ndarray) -> di
 
 
 def point_table(
-    estimates: Mapping[str, float],
-    errors: Mapping[str, float],
-    on_bound: Mapping[str, list[str]],
-    prob: float = 0.95,
+    estimates: Mapping[str, float], errors: Mapping[str, float], on_bound: Mapping[str, list[str]], prob: float = 0.95
 ) -> pd.DataFrame:
     """Tabulate estimates, with normal intervals if there are errors."""
     reach = special.ndtri(interval_levels(prob)[1])

@@ -39,14 +39,7 @@ class _Writer:
         self.adjoint = leaves(len(self.state))  # of the state that follows a row
 
         self.code = Function(
-            "double",
-            theta="ptr",
-            data="ptr",
-            rows="i64",
-            n_start="i64",
-            weights="ptr",
-            terms="ptr",
-            grad="ptr",
+            "double", theta="ptr", data="ptr", rows="i64", n_start="i64", weights="ptr", terms="ptr", grad="ptr"
         )
         self.columns = {x: self.code.offset("%data", i, "%rows") for i, x in enumerate(self.row)}
         self.columns[self.weight] = "%weights"

@@ -157,12 +157,7 @@ class Function:
 
     @contextmanager
     def loop(
-        self,
-        count: str,
-        columns: Mapping[Expr, str] | None = None,
-        *,
-        vector: bool = False,
-        reverse: bool = False,
+        self, count: str, columns: Mapping[Expr, str] | None = None, *, vector: bool = False, reverse: bool = False
     ) -> Iterator[str]:
         """Repeat the enclosed code, and yield the index.
 

@@ -63,9 +63,7 @@ class _KernelOp(Op):
 
     def make_node(self, *inputs: Any) -> Any:
         return Apply(
-            self,
-            [kind.filter_variable(x) for kind, x in zip(_INPUT_TYPES, inputs, strict=True)],
-            [pt.dvector()],
+            self, [kind.filter_variable(x) for kind, x in zip(_INPUT_TYPES, inputs, strict=True)], [pt.dvector()]
         )
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:

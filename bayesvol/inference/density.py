@@ -19,13 +19,9 @@ Kind = Literal["likelihood", "posterior", "sampler"]
 _NOT_FINITE = "4"  # the code on which nutpie rejects a point and goes on
 _BEND_WIDTH, _MOST_BEND = 2.0, 0.8
 _WIDEST = 2.0  # the largest standard deviation to assume along the real line, where the mode is flat
-_HEADER = {
-    "kernel": "ptr",
-    "data": "ptr",
-    "weights": "ptr",
-    "numbers": "ptr",
-    "constants": "ptr",
-} | dict.fromkeys(("rows", "n_start", "n_constants"), "i64")
+_HEADER = {"kernel": "ptr", "data": "ptr", "weights": "ptr", "numbers": "ptr", "constants": "ptr"} | dict.fromkeys(
+    ("rows", "n_start", "n_constants"), "i64"
+)
 
 
 def _warp(score: Any, centre: Any, spread: Any, bend: Any) -> tuple[Any, Any]:
@@ -172,9 +168,7 @@ class Density:
         def choose(rank: int, room: Room) -> Any:
             position = room.slot.position
             value = np.where(
-                np.isnan(given[position]),
-                room.offset + room.factor * space.standard_guess[position],
-                given[position],
+                np.isnan(given[position]), room.offset + room.factor * space.standard_guess[position], given[position]
             )
             y = room.stretch(room.origin + room.width * room.inside(value))
             y = y + jitter[:, rank] * (1 if room.sides else 0.05)

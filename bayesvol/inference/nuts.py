@@ -108,7 +108,9 @@ def sample(
         under 400 effective draws, or any draw diverged.
     """
     given = {"tune": tune, "target_accept": target_accept}
-    chosen = require_model(model).sampler_defaults | {name: x for name, x in given.items() if x is not None}
+    chosen: dict[str, Any] = require_model(model).sampler_defaults | {
+        name: x for name, x in given.items() if x is not None
+    }
     settings = Settings(draws=draws, chains=chains, seed=whole_seed(seed), sampler=sampler, **chosen)
     return posterior_fit(model, model.prepare(data, history), settings, cores, progress)
 
@@ -130,11 +132,7 @@ def posterior_fit(model: Model, sample: Sample, settings: Settings, cores: int |
 
 
 def run_nuts(
-    target: Target,
-    settings: Settings,
-    cores: int | None,
-    progress: bool,
-    build: Callable[[], Any] | None = None,
+    target: Target, settings: Settings, cores: int | None, progress: bool, build: Callable[[], Any] | None = None
 ) -> Chains:
     """Sample any target. `build` makes its PyMC model, if that is more than priors and a potential."""
     require_free(target)
@@ -202,10 +200,7 @@ def diagnose(
     if divergences:
         problems.append(f"{divergences} draws diverged: try target_accept=0.99, tighter priors or a simpler model.")
     if draws.shape[1] < 8:
-        return {"divergences": divergences}, (
-            *problems,
-            "There are too few draws to judge: ask for more draws.",
-        )
+        return {"divergences": divergences}, (*problems, "There are too few draws to judge: ask for more draws.")
     labels = [target.space.layout.labels[i] for i in target.space.free]
     with np.errstate(all="ignore"):
         rhat, bulk, tail = np.array([compat.chain_diagnostics(draws[..., i]) for i in target.space.free]).T

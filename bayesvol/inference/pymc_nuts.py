@@ -12,11 +12,7 @@ from bayesvol.models.pymc_graph import build_target
 
 
 def by_pymc(
-    density: Density,
-    build: Callable[[], Any] | None,
-    names: Iterable[str],
-    target_accept: float,
-    **settings: Any,
+    density: Density, build: Callable[[], Any] | None, names: Iterable[str], target_accept: float, **settings: Any
 ) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
     """Return the draws (chain, draw, labels), the named statistics and the number of gradients.
 
@@ -34,16 +30,9 @@ def by_pymc(
         potential = QuadPotentialFull(np.atleast_2d(np.cov(cloud.T)))
         step = pm.NUTS(model.free_RVs, potential=potential, target_accept=target_accept, step_scale=1.0)
         trace = pm.sample(
-            step=step,
-            initvals=starts,
-            compute_convergence_checks=False,
-            discard_tuned_samples=False,
-            **settings,
+            step=step, initvals=starts, compute_convergence_checks=False, discard_tuned_samples=False, **settings
         )
-    if (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"]) != (
-        settings["chains"],
-        settings["draws"],
-    ):
+    if (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"]) != (settings["chains"], settings["draws"]):
         raise KeyboardInterrupt  # PyMC swallowed one, and returned what it had
     draws = np.concatenate([np.atleast_3d(trace.posterior[name].to_numpy()) for name in layout.names], axis=-1)
     gradients = int(trace.sample_stats["n_steps"].sum() + trace.warmup_sample_stats["n_steps"].sum())

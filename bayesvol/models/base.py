@@ -310,7 +310,8 @@ class Model(_Frozen):
         return f"{type(self).__name__}({changed})" if changed else type(self).__name__
 
     def _changed(self, *hidden: str) -> str:
-        defaults = {option.name: option.default for option in fields(self)} | {"priors": {}}  # type: ignore[arg-type]
+        defaults: dict[str, Any] = {option.name: option.default for option in fields(self)}  # type: ignore[arg-type]
+        defaults["priors"] = {}
         return ", ".join(f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k] and k not in hidden)
 
     def describe_priors(self, scales: Scales | None = None) -> dict[str, str]:

@@ -57,7 +57,7 @@ def _propose(
         factor, offset = (1.0, 0.0) if slot.stated else (room.factor, room.offset)
         lower = -np.inf if room.lower is None else (room.lower - offset) / factor
         upper = np.inf if room.upper is None else (room.upper - offset) / factor
-        value, mass = slot.prior._between(lower, upper, shares[rank])
+        value, mass = slot.prior.cut(lower, upper, shares[rank])
         # A mass that is the same for every proposal would only waste them.
         masses.append(mass if np.ndim(lower) or np.ndim(upper) else mass > 0)
         return offset + factor * value

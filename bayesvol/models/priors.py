@@ -188,7 +188,7 @@ class Prior:
         law = self._law
         return law.log_density((x - law.loc) / law.scale) - math.log(law.scale)
 
-    def _between(self, lower: Any, upper: Any, share: Any) -> tuple[np.ndarray, np.ndarray]:
+    def cut(self, lower: Any, upper: Any, share: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the quantile at `share` of the law cut to an interval, and the interval's mass."""
         from scipy import stats
 

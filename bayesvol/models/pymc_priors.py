@@ -53,18 +53,14 @@ class _Block:
 
     def logp(self, value: Any, earlier: Any) -> Any:
         def visit(room: Room, x: Any) -> tuple[Any, Any]:
-            slacks = [
-                0.0 if room.lower is None else x - room.lower,
-                0.0 if room.upper is None else room.upper - x,
-            ]
+            slacks = [0.0 if room.lower is None else x - room.lower, 0.0 if room.upper is None else room.upper - x]
             return x, (room.log_prior(x), pt.minimum(*slacks))
 
         values, results = self.walk(earlier, value, visit)
         densities, slacks = zip(*results, strict=True)
         is_last = self.first + len(self.slots) == len(self.space.slots)
         inside = pt.all(
-            [slack >= 0 for slack in [*slacks, *(self.space.walls(values, self.scales) if is_last else [])]],
-            axis=0,
+            [slack >= 0 for slack in [*slacks, *(self.space.walls(values, self.scales) if is_last else [])]], axis=0
         )
         return pt.switch(inside, sum(densities), -np.inf)
 

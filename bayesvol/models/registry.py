@@ -15,13 +15,13 @@ from bayesvol.models.priors import Priors
 
 def _import_models() -> Iterator[None]:
     """Import one module after another, the quick ones first, so that a search can stop early."""
-    folders = [(bayesvol.models.__path__, "bayesvol.models.")]
+    folders = [(list(bayesvol.models.__path__), "bayesvol.models.")]
     for path, prefix in folders:
         for found in pkgutil.iter_modules(path, prefix):
             if not found.name.rpartition(".")[2].startswith("pymc"):
                 module = importlib.import_module(found.name)
                 if found.ispkg:
-                    folders.append((module.__path__, f"{found.name}."))
+                    folders.append((list(module.__path__), f"{found.name}."))
                 yield
 
 
@@ -45,18 +45,14 @@ def model_class(name: str) -> type[Model]:
 def model_to_dict(model: Model) -> dict[str, Any]:
     """Write a model as {"model": class name, "options": {...}, "priors": {...}}, fit for JSON."""
     options = {k: model_to_dict(v) if isinstance(v, Model) else v for k, v in model.options.items()}
-    return {
-        "model": type(model).__name__,
-        "priors": Priors(options.pop("priors")).to_dict(),
-        "options": options,
-    }
+    return {"model": type(model).__name__, "priors": Priors(options.pop("priors")).to_dict(), "options": options}
 
 
 def model_from_dict(plain: Mapping[str, Any]) -> Model:
     """Undo `model_to_dict`. Options and priors may be left out."""
     cls = model_class(plain["model"])
     valid = [option.name for option in fields(cls) if option.name != "priors"]  # type: ignore[arg-type]
-    options = {}
+    options: dict[str, Any] = {}
     for name, value in plain.get("options", {}).items():
         if name not in valid:
             raise unknown_name(f"option of {cls.__name__}", name, valid)
