@@ -46,7 +46,7 @@ def price(
     out: Annotated[Path | None, _option("--out", "DIR", "A folder for prices.csv and a plot.")] = None,
 ) -> None:
     """Price European options from a saved fit or calibration."""
-    terms = {"spot": spot, "strikes": _numbers("--strikes", strikes), "days": _numbers("--days", days)}
+    terms: dict[str, Any] = {"spot": spot, "strikes": _numbers("--strikes", strikes), "days": _numbers("--days", days)}
     terms |= {"rate": rate, "dividend": dividend, "kind": kind, "night": night, "prob": prob}
     saved = open_fit(fit)
     units = units or _UNITS_OF_SOURCE.get(saved.details.get("source", {}).get("units", [None])[-1])
@@ -112,8 +112,8 @@ def calibrate(
     results = {}
     given |= {"method": estimation.method, "seed": seed, "progress": sys.stderr.isatty()}
     for name, spec in specs.items():
-        settings = estimation.settings(spec) | ({} if cores is None else {"cores": cores})
-        results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **given | settings)
+        settings: dict[str, Any] = given | estimation.settings(spec) | ({} if cores is None else {"cores": cores})
+        results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **settings)
         _write(result, out if len(specs) == 1 else make_folder(out / file_name(name)))
         say(f"\n{result!r}")
     _report_errors(results, out)

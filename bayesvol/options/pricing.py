@@ -98,7 +98,8 @@ def price_options(
     chains = [Contracts.on_spot(number("spot", spot), strike, each, *carry, kind) for each in expiries]
     pricer, method = _choose_pricer(source, units, night, method, draws, paths, seed)
 
-    tables, checks = [], {}
+    tables = []
+    checks: dict[str, dict[int, float]] = {}
     for each, contracts in zip(expiries, chains, strict=True):
         values = pricer(each, contracts.log_moneyness)
         tables.append(_summarise(contracts, values, float(spot), levels))

@@ -114,7 +114,8 @@ class ReturnsPricer:
             means.append(mean)
             defaults.append((final == 0) @ weights)
         drift, default = float(np.mean(means) - 1), float(np.mean(defaults))
-        if abs(drift) > max(_NOTABLE_DRIFT, 3 * standard_error(np.array(means))) or default > _NOTABLE_DRIFT:
+        noise = float(standard_error(np.array(means)))
+        if abs(drift) > max(_NOTABLE_DRIFT, 3 * noise) or default > _NOTABLE_DRIFT:
             warn(
                 f"Within {days} days {default:.2%} of the paths default, by a return below -100%. The "
                 f"mean price missed the forward by {drift:+.2%} before it was scaled to it. The model's "
