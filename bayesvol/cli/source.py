@@ -12,8 +12,6 @@ from bayesvol.cli.output import say
 from bayesvol.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesvol.data.reading import Reading
     from bayesvol.models.base import Model
 
@@ -81,12 +79,15 @@ class Input:
         "%" or "%²" where they are known.
     record : dict
         How they were read, as plain data: `file`, `column`, `input`, `series`, `format`, `units`, `account`.
+    refused : dict
+        The series of a panel that could not be read, each with its error.
     """
 
     data: Any
     kind: str
     units: str | None
     record: dict[str, Any]
+    refused: dict[str, InputError] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +131,7 @@ class Source(Format, _Choice):
         if kinds == ["range"]:
             columns: list[Any] = [self.column]
         else:
-            columns = list(self.column or [None] * count)
+            columns = list(self.column) if self.column else [None] * count
             if len(columns) != count or (count > 1 and None in columns):
                 needs = f"the series {', '.join(model.series)}" if model and count > 1 else "one series"
                 times = f"{count} times, in that order" if count > 1 else "once"
@@ -161,26 +162,26 @@ class Source(Format, _Choice):
         """Read every series of a wide or long file, and say what was taken."""
         import pandas as pd
 
+        from bayesvol.cli.panel_source import usable_series
         from bayesvol.data.reading import read_panel
         from bayesvol.data.settings import listing
-        from bayesvol.data.transforms import log_returns
 
         if self.series is not None or self.file.startswith("example:"):
             one = self.read(model)
             return dataclasses.replace(one, data=pd.DataFrame(one.data))
-        (kind,), (column, *more) = self._kinds(1), self.column or [None]
-        if more or kind in ("intraday", "range"):
+        (kind,), column = self._kinds(1), self.column[0] if self.column else None
+        if len(self.column or ()) > 1 or kind in ("intraday", "range"):
             raise InputError("A panel takes --column at most once, and prices, returns, variance or counts.")
-        panel = read_panel(self.file, column, **self.options)
-        kind = kind or _panel_kind(panel)
-        data = log_returns(panel) if kind == "prices" else panel
+        refused: dict[str, InputError] = {}
+        panel = read_panel(self.file, column, refused=refused, **self.options)
+        data, kind = usable_series(panel, kind, refused)
         account = [
             f"Read {panel.shape[1]} series of {self.file} as {_PLURAL.get(kind, kind)}: {listing(panel.columns)}.",
             f"Of {len(panel):,} rows, {int(panel.isna().sum().sum()):,} cells have no value and are passed over.",
         ]
         units = "%" if kind == "prices" else None
         record = {"file": self.file, "column": [column], "input": kind, "units": [units], "account": account}
-        read = Input(self._between(data, account), _GIVES[kind], units, record)
+        read = Input(self._between(data, account), _GIVES[kind], units, record, refused)
         if model is not None and model.kind != read.kind:
             raise InputError(_mismatch(model, model.kind, read))
         say("\n".join(account))
@@ -285,17 +286,3 @@ def _mismatch(model: Model, wanted: str, read: Input) -> str:
         f"{model.name} is a model of {_PLURAL.get(wanted, wanted)}, but the file was read as"
         f" {_PLURAL.get(found, found)}. {cure}; or if that reading is wrong, say what the column holds with --input."
     )
-
-
-def _panel_kind(panel: pd.DataFrame) -> str:
-    from bayesvol.data.choosing import series_kind
-
-    kinds = {
-        series_kind(column.dropna().to_numpy(), str(name), None): name
-        for name, column in panel.items()
-        if column.notna().any()
-    }
-    if len(kinds) != 1:
-        seen = " and ".join(f"{name!r} like {kind}" for kind, name in kinds.items())
-        raise InputError(f"The series look unlike each other: {seen}. Say what they hold with --input.")
-    return next(iter(kinds))

@@ -131,7 +131,9 @@ def read_input(
         return Reading(str(path), values, taken.name, kind, dropped, tuple(dict.fromkeys(log.notes)))
 
 
-def read_panel(path: FilePath, column: str | int | None = None, **options: Any) -> pd.DataFrame:
+def read_panel(
+    path: FilePath, column: str | int | None = None, *, refused: dict[str, InputError] | None = None, **options: Any
+) -> pd.DataFrame:
     """Read many series from a wide or a long file.
 
     Parameters
@@ -140,6 +142,8 @@ def read_panel(path: FilePath, column: str | int | None = None, **options: Any) 
         A wide file has a column for each series. A long one has a column that names each row's series.
     column : str or int, optional
         The field to take where each series has several, such as "Close". By default as in `read_series`.
+    refused : dict, optional
+        If given, a series that cannot be read is put here with its error, and the others are returned.
     **options
         Those of `read_series`.
 
@@ -160,14 +164,26 @@ def read_panel(path: FilePath, column: str | int | None = None, **options: Any) 
             index = None if source is None else dates[source] if source in dates else choosing.read_dates(table, source)
             rows = data_rows(table, members, source, index, log)
             for member in members:
-                values = read_values(table, member, rows, log)
-                if label is not None:
-                    for name, part in _groups(table, label, rows, values, log).items():
-                        found[name] = make_series(table, name, values[part], rows[part], index, log)
-                    continue
-                name = _series_name(member, columns)
-                undated = pd.Series(values, name=name)
-                found[name] = undated if index is None else make_series(table, name, values, rows, index, log)
+                whole = {_series_name(member, columns): np.arange(len(rows))}
+                try:
+                    values = read_values(table, member, rows, log)
+                except InputError:
+                    if refused is None:
+                        raise
+                    values = None  # each series is read alone, to find whose fault it is
+                for name, part in (whole if label is None else _groups(table, label, rows, values, log)).items():
+                    try:
+                        own = read_values(table, member, rows[part], log) if values is None else values[part]
+                        if index is None and label is None:
+                            found[name] = pd.Series(own, name=name)
+                        else:
+                            found[name] = make_series(table, name, own, rows[part], index, log)
+                    except InputError as error:
+                        if refused is None:
+                            raise
+                        refused[name] = error
+        if refused and not found:
+            raise next(iter(refused.values()))
         return pd.concat(found, axis=1, sort=True)
 
 

@@ -74,7 +74,8 @@ def recovery(
     axes = style.axes(ax, len(names))
     for axis, name in zip(axes, names, strict=True):
         for i, estimator in enumerate(estimators):
-            shift, look = 0.5 * (i - (len(estimators) - 1) / 2) / len(estimators), {"color": _colour(i)}
+            shift = 0.5 * (i - (len(estimators) - 1) / 2) / len(estimators)
+            look: dict[str, Any] = {"color": _colour(i)}
             rows = _where(found if measure == "estimate" else table, parameter=name, estimator=estimator)
             if measure == "estimate":
                 levels = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -108,8 +109,8 @@ def forecast_errors(
     ax, dashes = style.axis(ax), ("-", "--", ":", "-.")
     estimators, lengths = list(table["estimator"].unique()), sorted(table["n"].unique(), reverse=True)
     for (estimator, n), rows in table.groupby(["estimator", "n"], sort=False):
-        look = {"color": _colour(estimators.index(estimator)), "linestyle": dashes[lengths.index(n) % 4]}
-        ax.plot(rows["step"], rows["rmse"], marker=".", label=label(f"{estimator}, {n} dates"), **look)
+        colour, dash = _colour(estimators.index(estimator)), dashes[lengths.index(n) % 4]
+        ax.plot(rows["step"], rows["rmse"], f".{dash}", color=colour, label=label(f"{estimator}, {n} dates"))
     ax.set_ylim(bottom=0)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     several = study.table["design"].nunique() > 1
@@ -190,9 +191,8 @@ def prior_predictive(check: PriorPredictive, statistics: Names = None, ax: Any =
 def _chosen(what: str, wanted: Names, known: Iterable[str]) -> list[str]:
     valid = list(dict.fromkeys(known))
     names = valid if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
-    for name in names or [wanted]:
-        if name not in valid:
-            raise unknown_name(what, name, valid)
+    if not names or not set(names) <= set(valid):
+        raise unknown_name(what, next((x for x in names if x not in valid), wanted), valid)
     return names
 
 

@@ -17,16 +17,16 @@ from bayesvol.models.base import Model
 Method = str | Callable[..., Any]
 ESTIMATE_COLUMNS = ("estimate", "std_error", "lower", "upper")
 
-# Imported on use, since a worker needs only one of them.
+# The function behind each name. Those of the package are imported on use, since a worker needs only one.
 _NAMED = {
-    "nuts": "inference.nuts:sample",
-    "mle": "inference.point:mle",
-    "map": "inference.point:find_map",
-    "yule_walker": "inference.yule_walker:yule_walker",
-    "gmm": "inference.gmm:gmm",
-    "ecf": "inference.ecf:ecf",
-    "moments": "studies.estimators:by_moments",
-    "pseudo": "studies.estimators:by_pseudo_likelihood",
+    "nuts": "sample",
+    "mle": "mle",
+    "map": "find_map",
+    "yule_walker": "yule_walker",
+    "gmm": "gmm",
+    "ecf": "ecf",
+    "moments": "by_moments",
+    "pseudo": "by_pseudo_likelihood",
 }
 _SET_BY_STUDY = ("seed", "history", "progress")
 
@@ -42,8 +42,8 @@ def by_pseudo_likelihood(model: Any, data: Any, history: Any = None, *, starts: 
 
 
 def _named(name: str) -> Callable[..., Any]:
-    module, function = _NAMED[name].split(":")
-    return getattr(importlib.import_module(f"bayesvol.{module}"), function)
+    own = {"moments": by_moments, "pseudo": by_pseudo_likelihood}
+    return own.get(name) or getattr(importlib.import_module("bayesvol"), _NAMED[name])
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Estimator:
             )
         options = dict(options or {})
         if isinstance(method, partial) and not method.args:
-            method, options = method.func, method.keywords | options
+            options, method = method.keywords | options, method.func
         estimator = cls(method, options)
         estimator._check_options()
         return estimator
@@ -77,9 +77,9 @@ class Estimator:
     @property
     def name(self) -> str:
         """A label for tables."""
-        module, own = getattr(self.function, "__module__", ""), getattr(self.function, "__name__", "custom")
-        names = {f"bayesvol.{place}": name for name, place in _NAMED.items()}
-        return names.get(f"{module}:{own}", own.strip("<>"))
+        own = getattr(self.function, "__name__", "custom")
+        known = (name for name, function in _NAMED.items() if function == own and _named(name) is self.function)
+        return next(known, own.strip("<>"))
 
     @property
     def is_nuts(self) -> bool:

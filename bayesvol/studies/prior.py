@@ -95,7 +95,7 @@ def prior_predictive(
 
 def _statistics(values: np.ndarray, names: tuple[str, ...]) -> pd.DataFrame:
     """Summarise (draws, series, dates)."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for i, x in enumerate(values.swapaxes(0, 1)):
         standard = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
         sizes = abs(x) - abs(x).mean(axis=1, keepdims=True)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ def gather(
     for result, estimator in itertools.product(results, estimators):
         design, n, replication = result.key
         place = design, n, estimator, replication
-        value = result.value[estimator] if result.ok else {"error": result.error}
+        value: Any = result.value[estimator] if result.ok else {"error": result.error}
         if "error" in value:
             errors.append((*place, value["error"]))
             continue

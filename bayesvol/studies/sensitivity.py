@@ -113,9 +113,8 @@ def _components(fit: Fit, priors: str | Sequence[str] | None) -> dict[str, np.nd
     owners = {i: (model.space.owners[i].name, model.layout.labels[i]) for i in densities}
     known = list(dict.fromkeys(name for names in owners.values() for name in names))
     names = known if priors is None else [priors] if isinstance(priors, str) else list(priors)
-    for name in names or [None]:
-        if name not in known:
-            raise unknown_name("free parameter", name, known)
+    if not names or not set(names) <= set(known):
+        raise unknown_name("free parameter", next((x for x in names if x not in known), priors), known)
     prior = sum((x for i, x in densities.items() if set(owners[i]) & set(names)), np.zeros(len(draws)))
     likelihood = model.likelihood(sample)
     parts = [

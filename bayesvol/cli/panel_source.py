@@ -1,0 +1,42 @@
+"""What a panel's series hold, told so that one bad series does not stop the others."""
+
+from collections import Counter
+from contextlib import suppress
+
+import pandas as pd
+
+from bayesvol.data.choosing import series_kind
+from bayesvol.data.transforms import log_returns
+from bayesvol.errors import InputError
+
+
+def usable_series(panel: pd.DataFrame, kind: str | None, refused: dict[str, InputError]) -> tuple[pd.DataFrame, str]:
+    """Give the series, with prices as returns, and the kind of the input. Those left out are added to `refused`."""
+    kind, usable = kind or _usual_kind(panel, refused), {}
+    for name, values in panel.items():
+        if name not in refused:
+            try:
+                usable[name] = log_returns(values) if kind == "prices" else values
+            except InputError as error:
+                refused[name] = error
+    if not usable:
+        raise next(iter(refused.values()))
+    return pd.concat(usable, axis=1, sort=True), kind
+
+
+def _usual_kind(panel: pd.DataFrame, refused: dict[str, InputError]) -> str:
+    """The kind of most series. One that shows no kind, such as a constant, is taken to be like them."""
+    kinds = {}
+    for name, values in panel.items():
+        if values.notna().any():
+            with suppress(InputError):
+                kinds[name] = series_kind(values.dropna().to_numpy(), str(name), None)
+    counts, cure = Counter(kinds.values()), "Say what the series hold with --input."
+    usual = [kind for kind, count in counts.items() if 2 * count > len(kinds)]
+    if not usual:
+        seen = " and ".join(f"{count} look(s) like {kind}" for kind, count in counts.items())
+        raise InputError(f"The series have no usual kind: {seen or 'none shows one'}. {cure}")
+    for name, kind in kinds.items():
+        if kind != usual[0]:
+            refused[name] = InputError(f"{name!r} looks like {kind}, and most of the others like {usual[0]}. {cure}")
+    return usual[0]
