@@ -33,7 +33,7 @@ def print_table(table: pd.DataFrame, title: str | None = None, index: bool = Tru
     """Print a table, with four digits of each number."""
     shown = _relabelled(table, printable).astype(object).map(lambda x: printable(number(x)))
     lines = shown.to_string(index=index).splitlines()
-    say("\n".join(["", *([printable(title)] if title else []), *(line.rstrip() for line in lines)]))
+    say("\n".join(["", *([title] if title else []), *(line.rstrip() for line in lines)]))
 
 
 def write_table(table: pd.DataFrame, path: Path, index: bool = True) -> None:

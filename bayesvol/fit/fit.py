@@ -338,7 +338,8 @@ class Fit:
 
         write(vars(self), path)
 
-    def _heading(self) -> list[str]:
+    def heading(self) -> list[str]:
+        """Lines that say what was fitted, how, to which dates and with what problems."""
         index = self.sample.data.index
         how = _METHODS.get(self.method, self.method) + (
             " ({} chains of {} draws)".format(*self.draws.shape) if self.is_posterior else ""
@@ -359,10 +360,10 @@ class Fit:
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._heading(), formatted(self.summary()).to_string()])
+        return "\n".join([*self.heading(), formatted(self.summary()).to_string()])
 
     def _repr_html_(self) -> str:
-        title, *lines = map(html.escape, self._heading())
+        title, *lines = map(html.escape, self.heading())
         return f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>{formatted(self.summary()).to_html()}"
 
 

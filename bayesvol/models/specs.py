@@ -151,8 +151,8 @@ def _base(name: str, folder: Path, within: tuple[Path, ...]) -> Spec | tuple[typ
     try:
         cls = model_class(call.name)
     except InputError:
-        error = unknown_name("model", call.name, [*model_classes(), *bundled])
-        raise InputError(f"{error} The file of a spec must end in .toml.") from None
+        unknown = unknown_name("model", call.name, [*model_classes(), *bundled])
+        raise InputError(f"{unknown} The file of a spec must end in .toml.") from None
     return cls, _arguments(cls, call)
 
 
@@ -164,8 +164,8 @@ def _arguments(cls: type[Model], call: _Call) -> dict[str, Any]:
 
 
 def _build(cls: type[Model], options: Mapping[str, Any], priors: Mapping[str, Any]) -> Model:
-    defaults = {x.name: x.default for x in fields(cls)}  # type: ignore[arg-type]
-    given = {key: value for key, value in options.items() if key in defaults}
+    defaults: dict[str, Any] = {x.name: x.default for x in fields(cls)}  # type: ignore[arg-type]
+    given: dict[str, Any] = {key: value for key, value in options.items() if key in defaults}
     inner = {key: given.get(key, x) for key, x in defaults.items() if isinstance(x, Model)}
     for key, value in inner.items():
         changes = {k.partition(".")[2]: x for k, x in options.items() if k.startswith(f"{key}.")}
@@ -176,7 +176,8 @@ def _build(cls: type[Model], options: Mapping[str, Any], priors: Mapping[str, An
             raise InputError(f"{error} A prior or a fixed value is set as priors.NAME.")
     stated = {**require_table(given.get("priors") or {}, "priors"), **priors}
     try:
-        return cls(**given | {"priors": {name: _prior(name, x) for name, x in stated.items()}})
+        given["priors"] = {name: _prior(name, x) for name, x in stated.items()}
+        return cls(**given)
     except TypeError as error:
         raise InputError(f"An option or a prior of {cls.__name__} has a value of the wrong type: {error}.") from error
 

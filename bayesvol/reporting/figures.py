@@ -41,7 +41,7 @@ def drawing() -> Iterator[None]:
     """Draw with the page's settings, whatever the user's are."""
     import matplotlib
 
-    defaults = {key: x for key, x in dict.items(matplotlib.rcParamsDefault) if not key.startswith("backend")}
+    defaults: Any = {key: x for key, x in dict.items(matplotlib.rcParamsDefault) if not key.startswith("backend")}
     with matplotlib.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
         yield

@@ -93,7 +93,7 @@ def marginal(fit: Fit, name: str, ax: Axes | None = None, units: str | None = No
     ax, (prior, points), values = style.axis(ax), references(fit), fit.flat_draws[:, position]
     marks = {label: x[position] for label, x in points.items()}
     if fit.is_posterior:
-        low, high = np.quantile(values, [0.001, 0.999])
+        low, high = np.quantile(values, [0.001, 0.999]).tolist()
         counts, edges = np.histogram(values, int(np.clip(np.sqrt(len(values)) / 1.5, 5, 40)), (low, high))
         density = counts / len(values) / np.diff(edges)
         ax.stairs(density, edges, fill=True, color=style.MAIN, alpha=0.5, linewidth=0, label="posterior")
@@ -113,9 +113,9 @@ def marginal(fit: Fit, name: str, ax: Axes | None = None, units: str | None = No
         if low < value < high:
             ax.axvline(value, color=color, linestyle=dashes, linewidth=1.4, label=label)
         else:
-            text, x = (f"← {label} {value:.3g}", 0.02) if value < low else (f"{label} {value:.3g} →", 0.98)
-            at = (x, 0.9 if label == "MAP" else 0.8)
-            ax.annotate(text, at, xycoords="axes fraction", ha="left" if x < 0.5 else "right", color=color, size=8.5)
+            text, side = (f"← {label} {value:.3g}", 0.02) if value < low else (f"{label} {value:.3g} →", 0.98)
+            at, align = (side, 0.9 if label == "MAP" else 0.8), "left" if value < low else "right"
+            ax.annotate(text, at, xycoords="axes fraction", ha=align, color=color, size=8.5)
     ax.set(xlim=(low, high), ylim=(-0.02 * top, 1.08 * top), yticks=[])
     ax.locator_params(axis="x", nbins=4)
     return style.finish(ax, _axis_label(fit, name, units), "density", legend=legend)

@@ -1,5 +1,8 @@
 """Plots. Each takes `ax=`, and returns the matplotlib axis that it drew on, or a list for several panels."""
 
-from bayesvol.reporting.option_plots import calibration_smiles as calibration_smiles
-from bayesvol.reporting.option_plots import smile as smile
-from bayesvol.reporting.option_plots import term_structure as term_structure
+# ruff: noqa: F403
+from bayesvol.reporting.evaluation_plots import *
+from bayesvol.reporting.option_plots import *
+from bayesvol.reporting.parameter_plots import *
+from bayesvol.reporting.series_plots import *
+from bayesvol.reporting.study_plots import *

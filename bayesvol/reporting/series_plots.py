@@ -16,6 +16,7 @@ from bayesvol.fit.fit import Fit
 from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.summary import interval_levels
 from bayesvol.reporting import style
+from bayesvol.reporting.findings import expected_volatility, volatility_power
 from bayesvol.seeds import Seed
 
 if TYPE_CHECKING:
@@ -43,16 +44,6 @@ def thinned(fit: Fit, rows: int, most: int = _MOST_DRAWS) -> Fit:
     """The fit with as many draws as a band over some rows needs."""
     count = min(max(_WORK // (rows * fit.model.footprint), _FEWEST_DRAWS), most, len(fit.flat_draws))
     return replace(fit, draws=thin(fit.flat_draws, count)[None])
-
-
-def volatility_power(kind: str) -> float:
-    """The power of the data's units that a volatility has."""
-    return 1 if kind == "returns" else 0.5
-
-
-def expected_volatility(ahead: Forecast, kind: str) -> pd.Series:
-    """By step, the forecast of what `Fit.volatility` gives for the past."""
-    return ahead.table["volatility"] if kind == "returns" else np.sqrt(ahead.table["mean"])
 
 
 def _about(fit: Fit, what: str, series: Series, units: Any) -> tuple[int, str, str | None]:
@@ -126,7 +117,12 @@ def volatility(
     _spikes(ax, x, abs(values) ** volatility_power(kind), color="#c3cad2", linewidth=0.9, label=size, zorder=1)
     at = _outline(mean)
     if fit.is_posterior:
-        band = {"color": style.MAIN, "alpha": 0.35, "linewidth": 0, "label": f"{100 * prob:g}% interval"}
+        band: dict[str, Any] = {
+            "color": style.MAIN,
+            "alpha": 0.35,
+            "linewidth": 0,
+            "label": f"{100 * prob:g}% interval",
+        }
         ax.fill_between(x[at], lower[at], upper[at], zorder=2, **band)
     ax.plot(x[at], mean[at], color=style.MAIN, linewidth=0.9, label="volatility")
     _mark_update(ax, fit, x)
@@ -196,7 +192,7 @@ def news_impact(fit: Fit, ax: Axes | None = None, units: str | None = None, prob
     curve, ax = thinned(fit, 1).news_impact(prob=prob), style.axis(ax)
     ax.plot(curve.index, curve["variance"], color=style.MAIN, linewidth=1.6)
     if fit.is_posterior:
-        band = {
+        band: dict[str, Any] = {
             "color": style.MAIN,
             "alpha": style.BAND,
             "linewidth": 0,
@@ -217,8 +213,8 @@ def draw_fan(ax: Axes, fit: Fit, ahead: Forecast, index: int, units: str | None)
     fan, steps = ahead.quantiles(levels, cumulative=summed), np.arange(horizon + 1)
     ax.plot(np.arange(1 - len(past), 1), past, color=style.INK, linewidth=1.1)
     for shade, (name, pair) in zip(("#d6e8f3", "#a3cce3", "#5ca5ce"), _FAN.items(), strict=True):
-        ends = ([past[-1], *fan[level]] for level in pair)
-        ax.fill_between(steps, *ends, color=shade, linewidth=0, label=name, zorder=1.5)
+        low, high = ([past[-1], *fan[level]] for level in pair)
+        ax.fill_between(steps, low, high, color=shade, linewidth=0, label=name, zorder=1.5)
     ax.plot(steps, [past[-1], *fan[0.5]], color=style.MAIN, linewidth=1.4, label="median")
     return _finish_steps(ax, style.with_units("cumulative return" if summed else VALUE_NAMES[kind], units))
 

@@ -1,0 +1,159 @@
+"""The tables and pictures of the report's sections."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+import bayesvol
+from bayesvol.evaluation.predictive import replicated_statistics
+from bayesvol.fit.summary import formatted
+from bayesvol.reporting import parameter_plots, series_plots, style
+from bayesvol.reporting.figures import Picture, picture
+from bayesvol.reporting.findings import Attempt, Findings, SeriesFindings, attempt, volatility_power
+from bayesvol.reporting.text import number
+
+_HEADINGS = {
+    "lower": "2.5%",
+    "upper": "97.5%",
+    "r_hat": "R-hat",
+    "ess_bulk": "effective draws",
+    "ess_tail": "in the tails",
+    "std_error": "standard error",
+    "on_bound": "on a bound",
+    "p_value": "p-value",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text for the page. Each row has its style and its cells; `prose` lists the columns that are no numbers."""
+
+    heads: list[str]
+    rows: list[tuple[str, list[str]]]
+    prose: list[int]
+    notes: list[str]
+
+
+def table(frame: pd.DataFrame, first: str, prose: tuple[str, ...] = ()) -> Table:
+    """Turn a DataFrame into text, with its index under the heading `first`."""
+    failed = ~frame["passed"].astype(bool) if "passed" in frame else [False] * len(frame)
+    rows = [("failed" if bad else "", [*map(number, row)]) for bad, row in zip(failed, frame.itertuples(), strict=True)]
+    heads = [first, *(_HEADINGS.get(name, str(name).replace("_", " ")) for name in frame)]
+    positions = [i + 1 for i, name in enumerate(frame) if name in prose]
+    return Table(heads, rows, positions, list(frame.attrs.get("notes", ())))
+
+
+def of_fit(name: str, found: Findings) -> dict[str, Any]:
+    """All that the page shows of one fit."""
+    fit, units = found.fit, found.series[0].units
+    free, shown = parameter_plots.free_labels(fit), style.summary(fit)
+    uses_priors = fit.method in ("nuts", "map")
+    priors = fit.model.describe_priors(fit.model.scales(fit.sample.fitted()))
+    marginals = [
+        picture(x, "small", partial(parameter_plots.marginal, fit, x, units=units, legend=x == free[0]))
+        for x in (free if fit.is_posterior or "std_error" in shown else ())
+    ]
+    traces = [
+        picture(f"The chains of {x}", "small", partial(parameter_plots.trace, fit, x, units=units, legend=False))
+        for x in (free if fit.is_posterior else ())
+    ]
+    traces += [picture("Energy", "small", partial(parameter_plots.energy, fit))] if fit.is_posterior else []
+    news = partial(series_plots.news_impact, fit, units=units)
+    return {
+        "name": name,
+        "found": found,
+        "fit": fit,
+        "heading": fit.heading(),
+        "equation": fit.model.equation(),
+        "priors": table(pd.DataFrame({"prior": priors}), "parameter", ("prior",)) if uses_priors else None,
+        "fixed": [] if uses_priors else [f"{x} is {text}" for x, text in priors.items() if x not in free],
+        "region": [x.text for x in fit.model.space.constraints],
+        "summary": table(formatted(shown), "quantity"),
+        "marginals": marginals,
+        "traces": traces,
+        "news": picture("News impact curve", "medium", news) if hasattr(fit.model, "news_curves") else None,
+        "series": [_of_series(one) for one in found.series],
+    }
+
+
+def _of_series(one: SeriesFindings) -> dict[str, Any]:
+    fit = one.fit
+    checks, outlook = one.checks.table, one.outlook.table
+    section: dict[str, Any] = {
+        "found": one,
+        "volatility": picture(
+            "Volatility", "wide", partial(series_plots.volatility, fit, units=one.units, series=one.index)
+        ),
+        "residuals": picture("Standardised residuals", "wide", partial(series_plots.residuals, fit, series=one.index)),
+        "checks": None,
+        "forecast": None,
+    }
+    if checks is not None:
+        section["checks"] = table(checks.reset_index("sample"), "check", ("sample", "reading"))
+        section["check_pictures"] = _check_pictures(one)
+    if outlook is not None:
+        headings = [
+            style.with_units("mean", one.units),
+            style.with_units("volatility", one.units, volatility_power(one.kind)),
+            *(style.with_units(f"{one.confidence} {name}", one.units) for name in ("VaR", "ES")),
+        ]
+        steps = [step for step in outlook.index if step <= 10 or step % 10 == 0 or step == one.horizon]
+        section["forecast"] = table(outlook.loc[steps].set_axis(headings, axis=1), "dates ahead")
+        ahead: dict[str, Any] = {"fit": fit, "ahead": one.ahead, "index": one.index, "units": one.units}
+        section["forecast_pictures"] = [
+            picture("Forecast fan", "medium", partial(series_plots.draw_fan, **ahead)),
+            picture("Volatility forecast", "medium", partial(series_plots.draw_volatility_ahead, **ahead)),
+        ]
+    return section
+
+
+def _check_pictures(one: SeriesFindings) -> list[Picture]:
+    observed, made = replicated_statistics(one.fit, None, one.seed, one.index)
+    draw = partial(series_plots.draw_replicates, units=one.units)
+    return [
+        picture(x, "small", partial(draw, observed=observed[x], made=made[x], legend=x == made.columns[0]))
+        for x in made
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Several fits side by side."""
+
+    found: Mapping[str, Findings]
+
+    @cached_property
+    def ranking(self) -> Attempt:
+        return attempt(lambda: bayesvol.compare({name: x.fit for name, x in self.found.items()}))
+
+    @property
+    def order(self) -> list[str]:
+        """The names, the best first."""
+        return list(self.found if self.ranking.table is None else self.ranking.table.index)
+
+    def overview(self) -> pd.DataFrame:
+        """Each fit's verdict on its first series."""
+        rows = {}
+        for name in self.order:
+            one = self.found[name].series[0]
+            rows[name] = {
+                "converged": one.fit.converged,
+                "checks failed": "" if one.checks.table is None else f"{len(one.failures)} of {len(one.checks.table)}",
+                **{heading: value for heading, value, _ in one.headlines},
+            }
+        return pd.DataFrame.from_dict(rows, "index")
+
+    def section(self) -> dict[str, Any]:
+        ranking = self.ranking.table
+        return {
+            "overview": table(self.overview(), "model"),
+            "ranking": None if ranking is None else table(ranking, "model", ("reading",)),
+            "reason": self.ranking.reason,
+            "warnings": self.ranking.warnings,
+            "pictures": [],
+        }
