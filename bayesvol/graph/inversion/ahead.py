@@ -77,7 +77,7 @@ def forecaster(pair: Any) -> Callable[..., None]:
                         result += loading * (taps[j] * x[max(now + horizon - step - j, 0)])
 
                 # The loadings grow slowly, so the depth of the step before is seldom short.
-                depth = np.int64(1) if step == 0 else written
+                depth: Any = np.int64(1) if step == 0 else written
                 for k in range(WIDTH):
                     real, imaginary = on_x[step, k] / bound, on_x[step, WIDTH + k] / bound
                     if lost[k] or (imaginary == 0 and real >= 1):

@@ -231,7 +231,8 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
                 _lay_nodes(nodes, places, head, bound)
                 # The last unit of v holds next to nothing of the integral, so its accuracy does not matter.
                 last = blocks * WIDTH - 1 - (int(1 / step) if step else 0)
-                room, depth = (3 * tolerance if step else 0.3) / (bound * places[head, _MASS]), np.int64(1)
+                room = (3 * tolerance if step else 0.3) / (bound * places[head, _MASS])
+                depth: Any = np.int64(1)  # a bare 1 would compile the callees twice
                 for part in range(3):
                     row, k = divmod(last * (2 - part) // 2, WIDTH)
                     real, imaginary = nodes[2 * row, k] / bound, nodes[2 * row, WIDTH + k] / bound

@@ -51,7 +51,8 @@ class FutureLaw:
         # Moments about the common mean mix by averaging, and cumulants do not.
         centre = each[0].mean()
         each[0] -= centre
-        raw, mixed = [np.ones(each.shape[1])], np.empty(order)
+        raw: list[Any] = [np.ones(each.shape[1])]
+        mixed = np.empty(order)
         for n in range(order):
             raw.append(sum(comb(n, k) * each[k] * raw[n - k] for k in range(n + 1)))
             mixed[n] = raw[-1].mean() - sum(comb(n, k) * mixed[k] * raw[n - k].mean() for k in range(n))
@@ -104,7 +105,7 @@ class FutureLaw:
 
 def _numbers(name: str, values: ArrayLike, kind: type) -> Any:
     try:
-        array = np.asarray(values, kind)
+        array: Any = np.asarray(values, kind)
     except (TypeError, ValueError):
         array = np.array(np.nan)
     if np.isnan(array).any():

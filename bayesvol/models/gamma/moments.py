@@ -132,7 +132,7 @@ def _stationary_tensors(process: Process, order: int) -> tuple[_System, list[Arr
 
     tensors: list[Array] = []
     for n in range(1, order + 1):
-        forcing = system.shift if n == 1 else with_shocks(tensors[0][:, k[n]], n)
+        forcing: Any = system.shift if n == 1 else with_shocks(tensors[0][:, k[n]], n)
         if n >= 3:
             forcing = forcing + n * with_shocks(_push(tensors[1][..., k[n - 1]], matrix, 1), n - 1)
         if n == 4:
