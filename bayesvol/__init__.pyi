@@ -31,6 +31,8 @@ from .evaluation.novas import NoVaS as NoVaS
 from .evaluation.predictive import predictive_checks as predictive_checks
 from .evaluation.residuals import outliers as outliers
 from .evaluation.residuals import pit as pit
+from .evaluation.stylised import StylisedFacts as StylisedFacts
+from .evaluation.stylised import stylised_facts as stylised_facts
 from .fit.fit import Fit as Fit
 from .fit.fit import load as load
 from .fit.forecast import Forecast as Forecast
@@ -42,6 +44,7 @@ from .inference.nuts import sample as sample
 from .inference.point import find_map as find_map
 from .inference.point import fix as fix
 from .inference.point import mle as mle
+from .inference.yule_walker import yule_walker as yule_walker
 from .models.aparch import APARCH as APARCH
 from .models.base import Model as Model
 from .models.egarch import EGARCH as EGARCH

@@ -25,14 +25,37 @@ def _row(name: str, result: tuple[float, float], good: str, bad: str) -> _Row:
     return name, statistic, p_value, p_value >= SIGNIFICANCE, good if p_value >= SIGNIFICANCE else bad
 
 
+# These three are a few lines each, and importing statsmodels would take longer than all the checks.
 def _anderson_darling(z: np.ndarray) -> tuple[float, float]:
-    from statsmodels.stats.diagnostic import normal_ad
-
-    # statsmodels' own statistic is infinite once a residual passes 8; its p-value, 0, is right there.
     ordered, n = np.sort((z - z.mean()) / z.std(ddof=1)), len(z)
     logs = special.log_ndtr(ordered) + special.log_ndtr(-ordered[::-1])
-    with np.errstate(divide="ignore"):
-        return -n - np.arange(1, 2 * n, 2) @ logs / n, normal_ad(z)[1]
+    statistic = -n - np.arange(1, 2 * n, 2) @ logs / n
+    # D'Agostino and Stephens (1986), for an estimated mean and variance. The last fit turns upward far beyond 13.
+    a = statistic * (1 + 0.75 / n + 2.25 / n**2)
+    if a < 0.34:
+        fit = (-223.73, 101.14, -13.436) if a < 0.2 else (-59.938, 42.796, -8.318)
+        return statistic, float(-np.expm1(np.polyval(fit, a)))
+    fit = (-1.38, -4.279, 0.9177) if a < 0.6 else (0.0186, -5.709, 1.2937)
+    return statistic, float(np.exp(np.polyval(fit, a))) if a <= 13 else 0.0
+
+
+def autocorrelations(x: np.ndarray, lags: int) -> np.ndarray:
+    """The sample autocorrelations at lags 1 to `lags`."""
+    x = x - x.mean()
+    return np.array([x[lag:] @ x[:-lag] for lag in range(1, lags + 1)]) / (x @ x)
+
+
+def _ljung_box(x: np.ndarray, lags: int) -> tuple[float, float]:
+    n = len(x)
+    statistic = n * (n + 2) * np.sum(autocorrelations(x, lags) ** 2 / (n - np.arange(1, lags + 1)))
+    return statistic, special.chdtrc(lags, statistic)
+
+
+def _arch_lm(z: np.ndarray, lags: int) -> tuple[float, float]:
+    runs = np.lib.stride_tricks.sliding_window_view(z * z, lags + 1)
+    past, today = np.split(runs - runs.mean(axis=0), [lags], axis=1)
+    statistic = len(runs) * np.sum((past @ np.linalg.lstsq(past, today)[0]) ** 2) / np.sum(today**2)
+    return statistic, special.chdtrc(lags, statistic)
 
 
 def _law_rows(z: np.ndarray) -> Iterator[_Row]:
@@ -64,28 +87,21 @@ def _law_rows(z: np.ndarray) -> Iterator[_Row]:
 
 
 def _memory_rows(z: np.ndarray, lags: int) -> Iterator[_Row]:
-    from statsmodels.stats.diagnostic import acorr_lm
-    from statsmodels.tsa.stattools import acf
-
-    def ljung_box(x: np.ndarray) -> tuple[float, float]:
-        _, statistics, p_values = acf(x, nlags=lags, qstat=True, fft=True)
-        return statistics[-1], p_values[-1]
-
     yield _row(
         "Ljung-Box",
-        ljung_box(z),
+        _ljung_box(z, lags),
         "No autocorrelation is left.",
         "Residuals are autocorrelated: the conditional mean misses something.",
     )
     yield _row(
         "Ljung-Box of squares",
-        ljung_box(z * z),
+        _ljung_box(z * z, lags),
         "No clustering is left.",
         "Large residuals cluster: try more lags or another recursion.",
     )
     yield _row(
         "ARCH-LM",
-        acorr_lm(z * z, nlags=lags)[:2],
+        _arch_lm(z, lags),
         "Past residuals do not predict the size of the next.",
         "Past residuals predict the size of the next.",
     )

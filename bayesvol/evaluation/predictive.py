@@ -1,6 +1,7 @@
 """Predictive checks: is the series like the ones that the fitted model makes?"""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ FEWEST_DATES = 20
 _WORK, _FEWEST, _MOST = 2_500_000, 100, 1000
 _LAGS = 10
 _CACHED = 64  # makes blocks small enough for the processor's cache
+_latest: WeakKeyDictionary[Fit, tuple[tuple, tuple[pd.Series, pd.DataFrame]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,17 @@ def replicated_statistics(
     fit: Fit, replicates: int | None = None, seed: Seed = 0, series: str | int | None = None
 ) -> tuple[pd.Series, pd.DataFrame]:
     """The statistics of the data, and a row of them for each replicate. See `predictive_checks`."""
-    index, n, rng = fit.series_index(series), len(fit.rows), generator(seed)
+    index, rng = fit.series_index(series), generator(seed)
+    key = replicates, seed if isinstance(seed, int) else object(), index
+    if _latest.get(fit, [None])[0] != key:  # a report asks twice, for its table and for its plots
+        _latest[fit] = key, _replicated(fit, replicates, rng, index)
+    return _latest[fit][1]
+
+
+def _replicated(
+    fit: Fit, replicates: int | None, rng: np.random.Generator, index: int
+) -> tuple[pd.Series, pd.DataFrame]:
+    n = len(fit.rows)
     if n < FEWEST_DATES:
         raise InputError(f"{n} dates are too few to check. Pass at least {FEWEST_DATES}.")
     if replicates is None:

@@ -13,8 +13,6 @@ from bayesvol.fit.blocks import slices
 from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
 
-_FEWEST_IN_TAIL = 10
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
@@ -96,6 +94,12 @@ class Forecast:
         self, levels: tuple[float, ...] = (0.01, 0.05, 0.5, 0.95, 0.99), cumulative: bool = False
     ) -> pd.DataFrame:
         """Quantiles of each step's value, or of the sum up to it, from the paths. A column for each level."""
+        try:
+            valid = all(0 < level < 1 for level in np.atleast_1d(levels).tolist())
+        except TypeError:
+            valid = False
+        if not valid:
+            raise InputError(f"levels must be probabilities between 0 and 1, such as (0.05, 0.95), not {levels!r}.")
         values = self.paths.cumsum(axis=1) if cumulative else self.paths
         return pd.DataFrame(np.quantile(values, np.atleast_1d(levels), axis=0).T, self.steps, np.atleast_1d(levels))
 
@@ -104,11 +108,7 @@ class Forecast:
         return risk.loss_sign(self.model.kind_of(self._series))
 
     def _losses(self, level: float) -> np.ndarray:
-        if level * len(self.paths) < _FEWEST_IN_TAIL:
-            raise InputError(
-                f"{len(self.paths)} paths are too few for the level {level:g}. Pass"
-                f" paths={int(np.ceil(10 * _FEWEST_IN_TAIL / level))} to forecast(), or use horizon=1, which is exact."
-            )
+        risk.require_paths(len(self.paths), level, " to forecast(), or use horizon=1, which is exact")
         return self._sign * self.paths.cumsum(axis=1)[:, 1:]
 
     def value_at_risk(self, level: float = 0.01) -> pd.Series:
@@ -118,15 +118,24 @@ class Forecast:
         series the loss is the sum of its values.
         """
         level = risk.check_level(level)
-        later = risk.path_var(self._losses(level), level) if self.horizon > 1 else []
+        later = risk.path_risk(self._losses(level), level)[0] if self.horizon > 1 else ()
         return pd.Series([*risk.mixture_var(self._law(), level, self._sign), *later], self.steps, name="value_at_risk")
 
     def expected_shortfall(self, level: float = 0.01) -> pd.Series:
         """The mean cumulative loss, by step, in the worst `level` of outcomes. See `value_at_risk`."""
         level, law = risk.check_level(level), self._law()
         first = risk.mixture_shortfall(law, level, self._sign, risk.mixture_var(law, level, self._sign))
-        later = risk.path_shortfall(self._losses(level), level) if self.horizon > 1 else []
+        later = risk.path_risk(self._losses(level), level)[1] if self.horizon > 1 else ()
         return pd.Series([*first, *later], self.steps, name="expected_shortfall")
+
+    def risk(self, level: float = 0.01) -> pd.DataFrame:
+        """By step: `value_at_risk` and `expected_shortfall`, and their standard errors `var_error` and `es_error`.
+
+        The errors are those of simulating finitely many paths, and so are 0 at step 1.
+        """
+        table = pd.concat([self.value_at_risk(level), self.expected_shortfall(level)], axis=1)
+        errors = risk.path_errors(self._losses(level), level) if self.horizon > 1 else (np.empty(0), np.empty(0))
+        return table.assign(var_error=[0.0, *errors[0]], es_error=[0.0, *errors[1]])
 
     def __repr__(self) -> str:
         return f"Forecast by {self.model.name} from {self.origin}\n{self.table.to_string(max_rows=20)}"

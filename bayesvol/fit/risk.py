@@ -8,6 +8,10 @@ from scipy import special
 from bayesvol.errors import InputError
 from bayesvol.models.conditional import Conditional
 
+_FEWEST_IN_TAIL = 10
+_PROBED = 8
+_SECANT_STEPS, _MOST_STEPS = 12, 80
+
 
 def loss_sign(kind: str) -> int:
     """-1 for returns, whose loss is a fall; 1 for variances and counts, whose risk is a rise."""
@@ -21,45 +25,74 @@ def check_level(level: float) -> float:
     return float(level)
 
 
-def mixture_var(law: Conditional, level: float, sign: int) -> np.ndarray:
+def mixed(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Average (draws, rows) over the draws."""
+    if weights is None:
+        return values.mean(axis=0)
+    # Row by row, so that the rounding of one does not depend on how many there are.
+    return np.multiply(values.T, weights.T, order="C").sum(axis=1)
+
+
+def _tail(law: Conditional, loss: np.ndarray, sign: int, weights: np.ndarray | None) -> np.ndarray:
+    return mixed(law.cdf(-loss) if sign < 0 else law.sf(loss), weights)
+
+
+def mixture_var(law: Conditional, level: float, sign: int, weights: np.ndarray | None = None) -> np.ndarray:
     """The loss that the mixture over draws exceeds with probability `level`, at each row."""
     each = sign * law.quantile(level if sign < 0 else 1 - level)
     low, high = each.min(axis=0), each.max(axis=0)
     if len(each) == 1:
         return low
-
-    def excess(loss: np.ndarray) -> np.ndarray:
-        return special.ndtri((law.cdf(-loss) if sign < 0 else law.sf(loss)).mean(axis=0)) - special.ndtri(level)
-
-    # The Illinois method. On the normal scale the tail is nearly a line, so a few steps do.
-    at_low, at_high = excess(low), excess(high)
-    for _ in range(60):
-        with np.errstate(all="ignore"):
-            loss = high - at_high * (high - low) / (at_high - at_low)
-        loss = np.where((loss - low) * (loss - high) <= 0, loss, (low + high) / 2)
-        at_loss = excess(loss)
-        crossed = at_loss * at_high < 0
-        low, at_low = np.where(crossed, high, low), np.where(crossed, at_high, at_low / 2)
-        high, at_high = loss, at_loss
-        if np.all((abs(at_loss) < 1e-10) | (abs(high - low) <= 1e-12 * abs(high))):
+    whole = (each[:_PROBED] == np.rint(each[:_PROBED])).all(axis=0) & (high == np.rint(high))  # a law of counts
+    loss, target = mixed(each, weights), special.ndtri(level)
+    slope, done = -1 / np.sqrt(mixed(law.variance(), weights)), ~(high > low)
+    low, loss, before = np.where(whole, low - 1, low), np.where(done, high, np.where(whole, np.floor(loss), loss)), None
+    # Secant steps inside a bracket. On the normal scale the tail is nearly a line, so three or four do.
+    for attempt in range(_MOST_STEPS):
+        if done.all():
             break
-    return high
+        with np.errstate(all="ignore"):
+            excess = special.ndtri(_tail(law, loss, sign, weights)) - target
+            low, high = np.where(excess > 0, loss, low), np.where(excess > 0, high, loss)
+            slope = slope if before is None else (excess - before[1]) / (loss - before[0])
+            step = loss - excess / slope
+        inside = (step >= low) & (step <= high) & (attempt < _SECANT_STEPS)
+        step = np.where(inside, step, np.where(excess == 0, loss, (low + high) / 2))
+        arrived = (inside & (abs(excess) < (1e-6 if attempt else 1e-12))) | (high - low <= 1e-13 * abs(high))
+        arrived = np.where(whole, high - low <= 1, arrived) | np.isnan(excess)
+        step = np.where(whole, np.where(arrived, high, np.floor((low + high) / 2)), step)
+        before, loss = (loss, excess), np.where(done, loss, np.where(np.isnan(excess), np.nan, step))
+        done = done | arrived
+    return loss
 
 
-def mixture_shortfall(law: Conditional, level: float, sign: int, var: np.ndarray) -> np.ndarray:
+def mixture_shortfall(
+    law: Conditional, level: float, sign: int, var: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
     """The mixture's mean loss in its worst `level` of outcomes, given its value at risk."""
-    below = law.partial_mean(sign * var).mean(axis=0)
-    tail = (law.cdf(-var) if sign < 0 else law.sf(var)).mean(axis=0)
-    beyond = -below if sign < 0 else law.mean().mean(axis=0) - below
-    return var + (beyond - var * tail) / level
+    below = mixed(law.partial_mean(sign * var), weights)
+    if sign < 0:
+        return -below / level
+    # Counts and zeros have atoms, so the tail beyond the value at risk may hold less than `level`.
+    return var + (mixed(law.mean(), weights) - below - var * _tail(law, var, sign, weights)) / level
 
 
-def path_var(losses: np.ndarray, level: float) -> np.ndarray:
-    """The value at risk of simulated losses (paths, steps)."""
-    return np.quantile(losses, 1 - level, axis=0)
+def path_risk(losses: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The value at risk and the expected shortfall of simulated losses (paths, steps)."""
+    var = np.quantile(losses, 1 - level, axis=0, method="inverted_cdf")
+    return var, var + np.maximum(losses - var, 0).mean(axis=0) / level
 
 
-def path_shortfall(losses: np.ndarray, level: float) -> np.ndarray:
-    """The expected shortfall of simulated losses (paths, steps)."""
-    var = path_var(losses, level)
-    return var + np.maximum(losses - var, 0).mean(axis=0) / level
+def path_errors(losses: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The Monte Carlo standard errors of `path_risk`."""
+    # The share of paths beyond a point is binomial; the quantiles two of its errors away bound the value at risk.
+    reach = 2 * np.sqrt(level * (1 - level) / len(losses))
+    low, var, high = np.quantile(losses, 1 - level + reach * np.array([-1, 0, 1]), axis=0)
+    return (high - low) / 4, np.maximum(losses - var, 0).std(axis=0) / level / np.sqrt(len(losses))
+
+
+def require_paths(paths: int, level: float, cure: str = "") -> None:
+    """Refuse a simulation with too few paths in its tail."""
+    if level * paths < _FEWEST_IN_TAIL:
+        enough = int(np.ceil(10 * _FEWEST_IN_TAIL / level))
+        raise InputError(f"{paths} paths are too few for the level {level:g}. Pass paths={enough}{cure}.")

@@ -6,3 +6,4 @@ from bayesvol.reporting.option_plots import *
 from bayesvol.reporting.parameter_plots import *
 from bayesvol.reporting.series_plots import *
 from bayesvol.reporting.study_plots import *
+from bayesvol.reporting.stylised_plots import *

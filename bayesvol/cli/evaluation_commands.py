@@ -1,0 +1,246 @@
+"""The commands that forecast from a fit, check it, rank fits and backtest models."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayesvol
+from bayesvol.cli.estimation import Estimation, open_fit
+from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
+from bayesvol.cli.options import Changes, Horizon, Level, ModelNames, Out, SavedFit, SavedFits, Seed
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, complain, make_folder, print_table, say, write_table
+from bayesvol.cli.source import Source
+from bayesvol.errors import InputError
+
+_NOVAS = {"novas": "simple", "simple-novas": "simple", "exponential-novas": "exponential"}
+
+MaybeOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="A folder to write the table in.")]
+First = Annotated[
+    str | None,
+    typer.Option(metavar="DATE|N", help="The first date to forecast, or its position: -250 for the last 250."),
+]
+Target = Annotated[str | None, typer.Option(metavar="NAME", help="Which of a model's several series.")]
+
+
+def _first(text: str | None) -> str | int | None:
+    return int(text) if text is not None and text.removeprefix("-").isdecimal() else text
+
+
+def _show(table: Any, title: str) -> None:
+    print_table(table, title)
+    for note in table.attrs.get("notes", ()):
+        say(note)
+
+
+def forecast(
+    fit: SavedFit,
+    horizon: Horizon = 10,
+    level: Level = 0.01,
+    paths: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many paths to simulate.")] = None,
+    target: Target = None,
+    seed: Seed = None,
+    out: MaybeOut = None,
+) -> int:
+    """Forecast from a saved fit, with value at risk and expected shortfall.
+
+    The risk is that of the loss summed up to each step. With --out it writes forecast.csv.
+    """
+    from bayesvol.data.series import place
+
+    found, out = open_fit(fit), None if out is None else make_folder(out)
+    ahead = found.forecast(horizon, seed, paths=paths, series=target)
+    table = ahead.table.join(ahead.risk(level))
+    title = f"{found.model.name} from {place(found.data.index, -1)}, with risk at {100 * level:g}%"
+    print_table(table.drop(columns=["variance", "mean_square"]), title)
+    for note in found.notes:
+        say(note)
+    for problem in found.problems:
+        complain(f"Warning: The fit did not converge. {problem}")
+    if out is not None:
+        write_table(table, out / "forecast.csv")
+        say(f"\nWrote {out / 'forecast.csv'}.")
+    return SUCCESS if found.converged else NOT_CONVERGED
+
+
+def check(fit: SavedFit, target: Target = None, seed: Seed = None, out: MaybeOut = None) -> int:
+    """Test the residuals of a saved fit, and run its predictive checks.
+
+    With --out it writes checks.csv.
+    """
+    found, out = open_fit(fit), None if out is None else make_folder(out)
+    table = bayesvol.check(found, target, seed=seed or 0)
+    say(f"{found.model.name}\n{table!r}")
+    if out is not None:
+        write_table(table, out / "checks.csv")
+        say(f"\nWrote {out / 'checks.csv'}.")
+    return SUCCESS if found.converged else NOT_CONVERGED
+
+
+def compare(
+    fits: SavedFits,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="lfo|loo|aic|bic", help="By default lfo (leave-future-out), or bic for point fits."),
+    ] = None,
+    first: First = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: MaybeOut = None,
+) -> int:
+    """Rank saved fits to the same data.
+
+    With --out it writes comparison.csv.
+    """
+    where = {} if workers is None and scheduler is None else executor_arguments(workers, scheduler)
+    opened, out = [open_fit(path) for path in fits], None if out is None else make_folder(out)
+    # Fits of one model, with other priors for instance, are told apart by their files.
+    alike = len({fit.model.name for fit in opened}) < len(opened) == len(set(fits))
+    named = dict(zip(map(str, fits), opened, strict=True)) if alike else opened
+    table = bayesvol.compare(named, method, first=_first(first), seed=seed or 0, **where)
+    _show(table, "The best model first")
+    if out is not None:
+        write_table(table, out / "comparison.csv")
+        say(f"\nWrote {out / 'comparison.csv'}.")
+    return SUCCESS if table["converged"].all() else NOT_CONVERGED
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a backtest forecasts, and from which windows."""
+
+    first: First = None
+    window: Annotated[
+        int | None, typer.Option(metavar="N", help="The dates in a rolling window. By default it expands.")
+    ] = None
+    horizons: Annotated[
+        list[int] | None, typer.Option("--horizon", metavar="N", help="A step ahead; by default 1. May be repeated.")
+    ] = None
+    levels: Annotated[
+        list[float] | None,
+        typer.Option("--level", metavar="P", help="A tail of VaR and ES; by default 0.01 and 0.05. May be repeated."),
+    ] = None
+    refit_every: Annotated[
+        int | None, typer.Option(metavar="N", help="The dates between refits: by default 250 for nuts, else 20.")
+    ] = None
+    paths: Annotated[int | None, typer.Option(metavar="N", help="Simulated at each origin, beyond step 1.")] = None
+    target: Target = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that were given, as `backtest` takes them."""
+        given = vars(self) | {"first": _first(self.first), "series": self.target, "target": None}
+        return {name: value for name, value in given.items() if value not in (None, [])}
+
+
+@dataclass(frozen=True)
+class Proxy:
+    """Where the realized variance is."""
+
+    proxy: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Realized variances. By default the squared returns serve.")
+    ] = None
+    proxy_column: Annotated[str | None, typer.Option(metavar="C", help="Their column, in that file or in FILE.")] = None
+    proxy_scale: Annotated[
+        float, typer.Option(metavar="X", help="Multiplies them: 10000 turns decimal into percent squared.")
+    ] = 1.0
+
+    def read(self, source: Source) -> Any:
+        """The proxy, or None."""
+        if self.proxy is None and self.proxy_column is None:
+            if self.proxy_scale != 1:
+                raise InputError("--proxy-scale needs --proxy or --proxy-column.")
+            return None
+        column = None if self.proxy_column is None else [self.proxy_column]
+        own = replace(source, since=None, until=None) if self.proxy is None else Source(file=self.proxy)
+        return self.proxy_scale * replace(own, column=column, input=["variance"]).read().data
+
+
+def backtest(
+    models: ModelNames,
+    out: Out,
+    design: Design,
+    proxy: Proxy,
+    estimation: Estimation,
+    source: Source,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> int:
+    """Forecast out of sample, and test the forecasts.
+
+    --model also takes simple-novas and exponential-novas, and --method is nuts, mle or map. Writes the forecasts,
+    scores, coverage, refits and failures as CSV, and backtest.png. Run it again to continue after a stop. The exit
+    code is 3 if a window failed or did not converge.
+    """
+    if estimation.cores is not None:
+        raise InputError("Each fit of a backtest runs on one core. Give --workers in place of --cores.")
+    entries: list[Any] = [
+        bayesvol.NoVaS(_NOVAS[name.lower()]) if name.lower() in _NOVAS else bayesvol.read_spec(name, changes)
+        for name in models
+    ]
+    specs, where = [x for x in entries if isinstance(x, bayesvol.Spec)], executor_arguments(workers, scheduler)
+    if changes and not specs:
+        raise InputError("NoVaS has no options to --set. Leave that out.")
+    read = source.read(specs[0].model if specs else bayesvol.GARCH())
+    measured, out = proxy.read(source), make_folder(out)
+    result = bayesvol.backtest(
+        entries,
+        read.data,
+        method=estimation.method,
+        proxy=measured,
+        seed=estimation.seed,
+        folder=out / "windows",
+        **design.arguments,
+        **where,
+        **estimation.settings(bayesvol.Spec(bayesvol.GARCH())),  # the user's own; each spec brings the rest
+    )
+    tables = {"scores": result.scores(), "coverage": result.coverage()}
+    for name, table in (tables | {"forecasts": result.forecasts, "refits": result.refits}).items():
+        write_table(table, out / f"{name}.csv")
+    write_table(result.failures, out / "failures.csv", index=False)
+    say(f"\n{result.heading}")
+    _show(tables["scores"], "Mean losses, and the log score")
+    _show(tables["coverage"], "Value at risk and expected shortfall, with p-values")
+    _confidence_sets(result, out)
+    _draw(result, read.units, out / "backtest.png")
+    say(f"\nWrote the tables and backtest.png to {out}.")
+    return SUCCESS if result.failures.empty and result.refits["converged"].all() else NOT_CONVERGED
+
+
+def _confidence_sets(result: Any, out: Path) -> None:
+    import pandas as pd
+
+    sets = {}
+    for step in result.steps if len(result.models) > 1 else ():
+        try:
+            sets[step] = result.confidence_set("qlike", step)
+        except InputError as error:
+            complain(f"Warning: Step {step} has no confidence set. {error}")
+    if sets:
+        table = pd.concat(sets, names=["step"])
+        write_table(table, out / "confidence_set.csv")
+        print_table(table, "The 95% model confidence set, by QLIKE")
+
+
+def _draw(result: Any, units: str | None, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from bayesvol.data.atomic import atomic_path
+    from bayesvol.reporting import evaluation_plots as plots
+
+    count = 1 + (len(result.models) > 1) + len(result.models)
+    figure = Figure(figsize=(10, 3 * count), layout="constrained")
+    axes = iter(figure.subplots(count))
+    plots.backtest_forecasts(result, next(axes), units=units)
+    if len(result.models) > 1:
+        plots.backtest_losses(result, next(axes))
+    for name, ax in zip(result.models, axes, strict=True):
+        plots.backtest_risk(result, ax, name, units=units)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=110)
+
+
+COMMANDS = {"forecast": forecast, "check": check, "compare": compare, "backtest": backtest}

@@ -1,0 +1,292 @@
+"""Out-of-sample forecasts, each made from earlier dates alone."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.series import Sample, as_data, is_dated, place
+from bayesvol.errors import (
+    AccuracyWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    require_count,
+    unknown_name,
+    warn,
+)
+from bayesvol.evaluation.backtest_result import Backtest
+from bayesvol.evaluation.novas import NoVaS
+from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
+from bayesvol.evaluation.tables import by_name
+from bayesvol.evaluation.walk import Forecaster, Request, first_position, forecast_names, walk
+from bayesvol.fit import risk
+from bayesvol.fit.fit import Fit
+from bayesvol.inference.nuts import Settings
+from bayesvol.models.base import MINIMUM_LENGTH, Model
+from bayesvol.models.registry import require_model
+from bayesvol.models.specs import Spec
+from bayesvol.parallel.run import run_seed
+from bayesvol.seeds import Seed
+
+METHODS = ("nuts", "mle", "map")
+_POSTERIOR_SCHEDULE, _DRAWS = 250, 500
+_PROXY_RATIO = 20  # a proxy this far from the data's own level is in other units
+
+
+def backtest(
+    models: Any,
+    data: Any,
+    first: Any = None,
+    *,
+    window: int | None = None,
+    horizons: int | Iterable[int] = 1,
+    method: str = "nuts",
+    refit_every: int | None = None,
+    max_k: float = MAX_K,
+    proxy: Any = None,
+    levels: float | Iterable[float] = (0.01, 0.05),
+    paths: int = 5000,
+    series: str | int | None = None,
+    history: Any = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    seed: Seed = None,
+    executor: Any = None,
+    workers: int | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Forecast each date from `first` on from the dates before it, and judge the forecasts.
+
+    Parameters
+    ----------
+    models : Model, Spec or NoVaS; or a list of them, or a dict by name
+    data : Series, array or list
+        Oldest first; a DataFrame for models of several series.
+    first : date or int, optional
+        The first date to forecast, or its position (negative from the end). By default the middle, or the
+        first date after a full rolling window.
+    window : int, optional
+        The length of a rolling window. By default the window expands.
+    horizons : int, or list of int
+        The steps ahead to forecast, such as (1, 5, 10). One number is that step alone.
+    method : {"nuts", "mle", "map"}
+        Between refits a posterior's draws are reweighted by the dates that enter and leave the window. A point
+        estimate stays as it is. The state moves every date in both cases.
+    refit_every : int, optional
+        The dates between scheduled refits: by default 250 for a posterior and 20 for the rest.
+    max_k : float
+        A posterior is also refitted when the weights' Pareto k exceeds this, or under 5% of the draws count.
+    proxy : Series or array, optional
+        Each date's realized variance, in the squared units of the returns. Dates that it lacks get no MSE or
+        QLIKE. By default the squared return, or for a variance series its own value.
+    levels : float, or list of float
+        The tail probabilities of value at risk and expected shortfall. An empty list saves their time.
+    paths : int
+        Simulated at each origin, for whatever has no closed form beyond step 1.
+    series : str or int, optional
+        Which of a model's several series to forecast. The log score is that of all together.
+    history : Series, array or list, optional
+        As for `sample`. The dates that leave a rolling window then join it.
+    draws, tune, chains, target_accept : optional
+        As for `sample`, but with 500 draws a chain by default.
+    seed : int or Generator, optional
+    executor, workers, folder, progress
+        As for `fit_many`: local processes by default, or "serial", an executor or a Dask client. The results do
+        not depend on the choice. With a folder, a run that was stopped continues.
+
+    Returns
+    -------
+    Backtest
+        A window that fails is listed in its `failures`, with a warning, and the rest are kept.
+    """
+    named = {name: _entry(x) for name, x in by_name(models, "models", _name).items()}
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    sampler = {name: x for name, x in given.items() if x is not None}
+    if method != "nuts" and (sampler or max_k != MAX_K):
+        raise InputError(f"method={method!r} does not sample. Leave out {', '.join(sampler) or 'max_k'}.")
+    sample, index, kind = _checked_data(named, data, history, series)
+    dates, window = sample.data.index, None if window is None else require_count("window", window, MINIMUM_LENGTH)
+    begin = first_position(dates, first, window or len(dates) // 2, window or MINIMUM_LENGTH)
+    steps = tuple(sorted({require_count("horizons", step) for step in _listed(horizons)}))
+    if not steps or steps[-1] >= len(dates) - begin:
+        raise InputError(f"horizons must list steps from 1 to {len(dates) - begin - 1}, which the data allow.")
+    tails = tuple(dict.fromkeys(risk.check_level(level) for level in _listed(levels)))
+    request = Request(steps, tails, require_count("paths", paths), index, window)
+    if tails and steps[-1] > 1:
+        risk.require_paths(request.paths, min(tails))
+    values = sample.values[index, sample.n_history :]
+    own = values**2 if kind == "returns" else values
+    measured = own if proxy is None else _checked_proxy(proxy, dates, own, begin + steps[-1] - 1)
+    plans, max_k = {}, check_max_k(max_k)
+    for name, entry in named.items():
+        forecaster, usual = _forecaster(entry, method, sampler, max_k)
+        plans[name] = forecaster, sample, usual if refit_every is None else require_count("refit_every", refit_every)
+
+    seed = run_seed(seed, folder)
+    running = {"executor": executor, "workers": workers, "folder": folder}
+    found = walk(plans, begin, request, seed, progress=progress, description="Backtesting", **running)
+    refits, failures = _accounts(found, dates)
+    notes = _notes(found, failures, dates)
+    notes += [f"{name}: {note}" for name, x in named.items() if isinstance(x, Spec) for note in x.model.notes]
+    tables = {
+        name: _table(made, request, dates, values, measured, kind, proxy is not None)
+        for name, records in found.items()
+        if (made := [record for record in records if "error" not in record])
+    }
+    return Backtest(pd.concat(tables, names=["model"]), refits, failures, kind, steps, tails, seed, tuple(notes))
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _entry(model: Any) -> Spec | NoVaS:
+    if isinstance(model, Fit):
+        raise InputError("backtest fits its own models. Pass fit.model and fit.data, not the fit.")
+    return model if isinstance(model, Spec | NoVaS) else Spec(require_model(model))
+
+
+def _name(model: Any) -> str:
+    entry = _entry(model)
+    return entry.model.name if isinstance(entry, Spec) else entry.name
+
+
+def _forecaster(entry: Spec | NoVaS, method: str, sampler: dict[str, Any], max_k: float) -> tuple[Forecaster, int]:
+    """What forecasts for an entry, and its usual number of dates between refits."""
+    if isinstance(entry, NoVaS):
+        return entry, POINT_SCHEDULE
+    if not entry.model.space.free:
+        return Reweighting(entry.model, "fixed", params={}), _POSTERIOR_SCHEDULE
+    if method != "nuts":
+        return Reweighting(entry.model, method), POINT_SCHEDULE
+    own = {name: x for name, x in entry.sampler.items() if name not in ("cores", "seed", "progress")}
+    chosen: dict[str, Any] = {"draws": _DRAWS} | entry.model.sampler_defaults | own | sampler
+    return Reweighting(entry.model, method, Settings(**chosen), max_k), _POSTERIOR_SCHEDULE
+
+
+def _checked_data(named: dict[str, Spec | NoVaS], data: Any, history: Any, series: Any) -> tuple[Sample, int, str]:
+    """The data, and the position and kind of the series to forecast."""
+    models: list[Model] = [entry.model for entry in named.values() if isinstance(entry, Spec)]
+    takes = {(model.kind, model.series) for model in models}
+    if len(takes | ({("returns", ())} if len(models) < len(named) else set())) > 1:
+        raise InputError("The models take different kinds of series. Backtest those of returns and variances apart.")
+    if not models:
+        if series not in (None, 0):
+            raise InputError("NoVaS takes one series. Leave out series.")
+        return Sample.of(data, history), 0, "returns"
+    sample = [model.prepare(data, history, estimate=False) for model in models][-1]
+    index = Fit(models[0], sample, np.empty((0, 0, 0)), "fixed").series_index(series)
+    return sample, index, models[0].kind_of(index)
+
+
+def _checked_proxy(proxy: Any, dates: pd.Index, own: np.ndarray, begin: int) -> np.ndarray:
+    """The proxy on the data's dates, NaN where it has none."""
+    if isinstance(proxy, pd.DataFrame) and proxy.shape[1] == 1:
+        proxy = proxy.iloc[:, 0]
+    if isinstance(proxy, pd.Series) and is_dated(proxy.index) and not is_dated(dates):
+        raise InputError("proxy has dates and data has none. Give both dates, or pass both as arrays of one length.")
+    if not isinstance(proxy, pd.Series) or (is_dated(dates) and pd.api.types.is_numeric_dtype(proxy.index)):
+        if np.shape(proxy) != (len(dates),):
+            raise InputError(f"proxy must be a Series with the dates of data, or {len(dates)} numbers in their order.")
+        proxy = pd.Series(np.asarray(proxy), dates)
+    known = as_data(proxy.dropna(), "proxy")
+    if (known < 0).any():
+        raise InputError(f"proxy is negative at {place(known.index, int(known.argmin()))}. Pass variances.")
+    values = known.reindex(dates).to_numpy()
+    shared = ~np.isnan(values)
+    if shared[begin:].sum() < 2:
+        raise InputError("proxy has under 2 of the dates to forecast. Check its dates, their time of day and zone.")
+    if own[shared].any() and not 1 / _PROXY_RATIO < (ratio := values[shared].sum() / own[shared].sum()) < _PROXY_RATIO:
+        warn(
+            f"proxy is {ratio:.3g} times the level of the data, so its units look wrong. Returns in percent need a"
+            " variance in percent squared, which is 10,000 times a decimal one.",
+            DataWarning,
+        )
+    return values
+
+
+def _table(
+    records: list[dict[str, Any]],
+    request: Request,
+    dates: pd.Index,
+    values: np.ndarray,
+    proxy: np.ndarray,
+    kind: str,
+    given_proxy: bool,
+) -> pd.DataFrame:
+    """One model's forecasts beside what came."""
+    begins = np.concatenate([record["first"] + np.arange(record["count"]) for record in records])
+    begin, step = np.broadcast_arrays(begins[:, None], np.array(request.steps))
+    known = begin + step <= len(dates)
+    made = {
+        name: np.broadcast_to(np.concatenate([x["columns"][name] for x in records]), known.shape)[known]
+        for name in records[0]["columns"]
+    }
+    begin, step = begin[known], step[known]
+    target, mean, variance = begin + step - 1, made.pop("mean"), made.pop("variance")
+    sums = np.zeros(len(begin))
+    for ahead in range(request.steps[-1]):
+        sums[ahead < step] += values[(begin + ahead)[ahead < step]]
+    log_score = np.where(step == 1, made.pop("log_score"), np.nan)
+    predicted = mean if kind != "returns" else variance if given_proxy else variance + mean**2
+    columns = {
+        "date": dates[target],
+        "mean": mean,
+        "variance": variance,
+        "predicted": predicted,
+        **{name: made[name] for name in [*forecast_names(request.levels)[2:], "pareto_k", "effective_draws"]},
+        "value": values[target],
+        "loss": risk.loss_sign(kind) * sums,
+        "proxy": proxy[target],
+        "log_score": log_score,
+    }
+    return pd.DataFrame(columns, pd.MultiIndex.from_arrays([dates[begin - 1], step], names=["origin", "step"]))
+
+
+def _accounts(found: dict[str, list[dict[str, Any]]], dates: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+    refits, failures = [], []
+    for name, records in found.items():
+        for x in records:
+            where = name, dates[x["first"] - 1]
+            if "error" in x:
+                failures.append((*where, x["count"], x["error"]))
+            else:
+                refits.append((*where, x["reason"], x["count"], not x["problem"], x["problem"], x["params"]))
+    if not refits:
+        raise InputError(f"Every window failed. The first error, of {failures[0][0]}, was {failures[0][-1]}")
+    columns = ["model", "origin", "reason", "forecasts", "converged", "problem", "params"]
+    return (
+        pd.DataFrame(refits, columns=columns).set_index(["model", "origin"]),
+        pd.DataFrame(failures, columns=["model", "origin", "lost", "error"]),
+    )
+
+
+def _notes(found: dict[str, list[dict[str, Any]]], failures: pd.DataFrame, dates: pd.Index) -> list[str]:
+    """Warn once for each model of what went wrong in its windows."""
+    notes = []
+    for name, records in found.items():
+        if failed := [x for x in records if "error" in x]:
+            lost = failures.loc[failures["model"] == name, "lost"].sum()
+            notes.append(
+                f"{name} failed in {len(failed)} window(s) and lost {lost} origins; see failures. The first, at"
+                f" {place(dates, failed[0]['first'] - 1)}: {failed[0]['error']}"
+            )
+            warn(notes[-1], AccuracyWarning)
+        if doubtful := [x["problem"] for x in records if x.get("problem")]:
+            notes.append(f"{len(doubtful)} of {len(records)} fits of {name} did not converge. The first: {doubtful[0]}")
+            warn(notes[-1], ConvergenceWarning)
+        if other := [text for x in records for text in x.get("warnings", ()) if text.startswith("AccuracyWarning")]:
+            notes.append(f"{name} gave {len(other)} warning(s). The first: {other[0].partition(': ')[2]}")
+            warn(notes[-1], AccuracyWarning)
+        if any(np.isinf(x["columns"]["variance"]).any() for x in records if "columns" in x):
+            notes.append(f"Some variance forecasts of {name} do not exist, and are inf. Its quantiles do exist.")
+            warn(notes[-1], AccuracyWarning)
+    return notes

@@ -1,0 +1,265 @@
+"""Rank fits to the same data."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from bayesvol.data.series import is_dated, place
+from bayesvol.errors import AccuracyWarning, ConvergenceWarning, InputError, collected_warnings, unknown_name, warn
+from bayesvol.evaluation.accuracy import mean_error
+from bayesvol.evaluation.loo import leave_one_out
+from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
+from bayesvol.evaluation.tables import by_name, noted, require_fit
+from bayesvol.evaluation.walk import Request, first_position, walk
+from bayesvol.fit.fit import Fit
+from bayesvol.inference.nuts import Settings
+from bayesvol.inference.point import mle
+from bayesvol.models.base import MINIMUM_LENGTH, Model
+from bayesvol.models.registry import require_model
+from bayesvol.seeds import Seed, whole_seed
+
+_CRITERIA = ("aic", "bic")
+METHODS = ("lfo", "loo", *_CRITERIA)
+
+
+def require_same_data(fits: Mapping[str, Fit]) -> None:
+    """Refuse fits whose likelihoods are not densities of the same values."""
+    (first, one), *others = fits.items()
+    for name, other in others:
+        a, b = one.sample.data, other.sample.data
+        if one.model.kind != other.model.kind or a.ndim != b.ndim:
+            fault = "they model different kinds of series"
+        elif a.shape != b.shape or one.n_obs != other.n_obs:
+            counts = (one.n_obs, other.n_obs) if one.n_obs != other.n_obs else (len(a), len(b))
+            fault = "they have {} and {} dates".format(*counts)
+        elif is_dated(a.index) and is_dated(b.index) and not (a.index == b.index).all():
+            fault = "their dates differ"
+        elif (differs := ~np.isclose(a, b, 1e-9, 1e-12 * np.abs(a.to_numpy()).max()).reshape(len(a), -1)).any():
+            fault = f"their values differ, first at {place(a.index, int(differs.any(axis=1).argmax()))}"
+        else:
+            continue
+        raise InputError(
+            f"{first} and {name} were fitted to different data: {fault}. Fit both to the same dates, in the same units."
+        )
+
+
+def stacking_weights(scores: np.ndarray) -> np.ndarray:
+    """The mixture of models with the best log score (Yao et al. 2018), from scores (dates, models)."""
+    densities, count = np.exp(scores - scores.max(axis=1, keepdims=True)), scores.shape[1]
+
+    # At the minimum of this the weights add to one, so it needs bounds alone.
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        mixture = densities @ weights
+        return weights.sum() - np.log(mixture).mean(), 1 - (densities / mixture[:, None]).mean(axis=0)
+
+    bounds, options = [(1e-12, None)] * count, {"ftol": 1e-15, "gtol": 1e-9}
+    found = optimize.minimize(loss, np.full(count, 1 / count), jac=True, bounds=bounds, options=options).x
+    return (found / found.sum()).round(8)
+
+
+def _ranking(scores: pd.DataFrame) -> pd.DataFrame:
+    if not np.isfinite(scores).all(axis=None):
+        row, column = np.argwhere(~np.isfinite(scores.to_numpy()))[0]
+        raise InputError(
+            f"{scores.columns[column]} gives no density to the value at {place(scores.index, row)}. Check that"
+            " value, or leave the model out."
+        )
+    gaps = scores.sub(scores[scores.sum().idxmax()], axis=0)
+    columns = {
+        "elpd": scores.sum(),
+        "se": [len(x) * mean_error(x) for x in scores.to_numpy().T],
+        "elpd_diff": gaps.sum(),
+        "diff_se": [len(x) * mean_error(x) for x in gaps.to_numpy().T],
+        "weight": stacking_weights(scores.to_numpy()),
+    }
+    return pd.DataFrame(columns)
+
+
+def _forecaster(name: str, fit: Fit, max_k: float) -> Reweighting:
+    if fit.is_posterior:
+        settings = replace(Settings(**fit.details.get("settings", {})), sampler="nutpie")
+        return Reweighting(fit.model, "nuts", settings, max_k)
+    if fit.method not in ("mle", "map", "fixed"):
+        raise InputError(f"{name} was fitted by {fit.method}, which cannot be repeated here. Use sample or mle.")
+    return Reweighting(fit.model, fit.method, params=fit.params if fit.method == "fixed" else None)
+
+
+def _future(fits: dict[str, Fit], first: Any, max_k: float, seed: Seed, **running: Any) -> tuple[pd.DataFrame, list]:
+    index = next(iter(fits.values())).sample.data.index
+    begin = first_position(index, first, len(index) // 2, MINIMUM_LENGTH)
+    plans = {
+        name: (
+            _forecaster(name, fit, max_k),
+            fit.sample,
+            POINT_SCHEDULE if fit.method in ("mle", "map") else len(index),
+        )
+        for name, fit in fits.items()
+    }
+    found, notes = walk(plans, begin, Request(), whole_seed(seed), description="Comparing", **running), []
+    for name, records in found.items():
+        for record in records:
+            if "error" in record:
+                raise InputError(
+                    f"{name} could not be fitted to the dates before {place(index, record['first'])}"
+                    f" ({record['error']}) Pass a later first, or method='loo'."
+                )
+        if doubtful := [record["problem"] for record in records if record["problem"]]:
+            notes.append(f"{len(doubtful)} of {len(records)} refits of {name} did not converge. {doubtful[0]}")
+            warn(notes[-1], ConvergenceWarning)
+    scores = {name: np.concatenate([x["columns"]["log_score"] for x in made])[:, 0] for name, made in found.items()}
+    table = _ranking(pd.DataFrame(scores, index[begin:])).assign(refits=[len(x) for x in found.values()])
+    heading = (
+        f"elpd is the leave-future-out log predictive density of the {len(index) - begin} dates from"
+        f" {place(index, begin)}, each given the earlier ones alone. Higher is better."
+    )
+    return table, [heading, *notes]
+
+
+def _one_out(fits: dict[str, Fit], max_k: float) -> tuple[pd.DataFrame, list]:
+    for name, fit in fits.items():
+        if not fit.is_posterior:
+            raise InputError(f"method='loo' needs posteriors, and {name} is a point fit. Use 'lfo', or sample it.")
+    found = {name: leave_one_out(fit, max_k) for name, fit in fits.items()}
+    index = next(iter(fits.values())).sample.fitted().data.index
+    table = _ranking(pd.DataFrame({name: x[0] for name, x in found.items()}, index))
+    notes = [
+        "elpd is by PSIS-LOO, which is approximate for a time series: later dates inform each prediction. Higher is"
+        " better. Leave-future-out (lfo) has no such fault."
+    ]
+    for name, (_, count) in found.items():
+        if count:
+            notes.append(f"{name} has a Pareto k above {max_k:g} on {count} date(s), so its elpd is unreliable.")
+            warn(f"{notes[-1]} Use method='lfo'.", AccuracyWarning)
+    return table.assign(high_k=[x[1] for x in found.values()]), notes
+
+
+def _criteria(fits: Mapping[Any, Fit], criterion: str) -> pd.DataFrame:
+    rows = {}
+    for name, fit in fits.items():
+        if fit.is_posterior:
+            raise InputError(f"{criterion.upper()} needs point fits, and {name} is a posterior. Use 'lfo' or 'loo'.")
+        own = replace(fit, sample=fit.sample.fitted())
+        rows[name] = len(fit.model.space.free), own.loglik, own.aic, own.bic
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows)), ["parameters", "loglik", *_CRITERIA])
+    gap = table[criterion] - table[criterion].min()
+    return table.assign(**{f"{criterion}_diff": gap, "weight": np.exp(-gap / 2) / np.exp(-gap / 2).sum()})
+
+
+def compare(
+    fits: Iterable[Fit] | Mapping[str, Fit],
+    method: str | None = None,
+    *,
+    first: Any = None,
+    max_k: float = MAX_K,
+    seed: Seed = 0,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Rank fits to the same data, the best first.
+
+    Parameters
+    ----------
+    fits : list of Fit, or dict by name
+    method : {"lfo", "loo", "aic", "bic"}, optional
+        By default "bic" if all are point fits, and otherwise "lfo".
+
+        "lfo" scores each date from `first` on by its density given the earlier dates alone (Bürkner, Gabry and
+        Vehtari 2020). It samples the posterior of the dates before `first`, reweights those draws as dates
+        arrive, and samples again when the weights fail. A point fit is repeated every 20 dates.
+        "loo" is quick and refits nothing, but is only approximate for a time series.
+    first : date or int, optional
+        For "lfo": a date, or a position (negative from the end). By default the middle.
+    max_k : float
+        The Pareto k above which importance weights are not trusted.
+    seed : int or Generator
+        Of the refits.
+    executor, workers, progress
+        As for `backtest`. By default the refits run in this process.
+
+    Returns
+    -------
+    DataFrame
+        By model. For "lfo" and "loo": `elpd`, the summed log predictive density, with its Newey-West error `se`;
+        `elpd_diff` from the best, with `diff_se`; the stacking `weight`; and the number of `refits`, or of dates
+        with a `high_k`. For "aic" and "bic": `parameters`, `loglik`, both criteria, the chosen one's difference
+        from the best, and the `weight` exp(-difference/2), normalised. All have `converged`, and
+        `attrs["notes"]` says how to read them.
+    """
+    named = by_name(fits, "fits", lambda fit: require_fit(fit, "compare").model.name)
+    named = {name: require_fit(fit, "compare") for name, fit in named.items()}
+    require_same_data(named)
+    if method is None:
+        method = "lfo" if first is not None or any(fit.is_posterior for fit in named.values()) else "bic"
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if method != "lfo" and any(x is not None for x in (first, executor, workers)):
+        raise InputError(f"method={method!r} refits nothing. Leave out first, executor and workers, or use 'lfo'.")
+    max_k = check_max_k(max_k)
+    if method == "lfo":
+        executor = "serial" if executor is None and workers is None else executor
+        table, notes = _future(named, first, max_k, seed, executor=executor, workers=workers, progress=progress)
+    elif method == "loo":
+        table, notes = _one_out(named, max_k)
+    else:
+        table, notes = _criteria(named, method), [f"Ranked by {method.upper()}. Lower is better."]
+        if others := [name for name, fit in named.items() if fit.method != "mle"]:
+            notes.append(f"The criteria assume maximum likelihood, and so are too high for {', '.join(others)}.")
+    table["converged"] = [fit.converged for fit in named.values()]
+    notes += [f"{name}: {note}" for name, fit in named.items() for note in fit.notes]
+    key = table[method] if method in _CRITERIA else -table["elpd"]
+    return noted(table.iloc[np.argsort(key.to_numpy(), kind="stable")].rename_axis("model"), notes)
+
+
+def search_orders(
+    model: Model,
+    data: Any,
+    p: Iterable[int] = (1, 2, 3),
+    q: Iterable[int] = (0, 1, 2),
+    criterion: str = "bic",
+    history: Any = None,
+) -> pd.DataFrame:
+    """Fit a model by maximum likelihood at every pair of orders, and rank the pairs.
+
+    Parameters
+    ----------
+    model : Model
+        One with the options `p` and `q`. Its other options are kept.
+    data, history
+        As for `mle`.
+    p, q : lists of int
+    criterion : {"bic", "aic"}
+
+    Returns
+    -------
+    DataFrame
+        By (p, q), the best first, with the columns of `compare` and the parameters that lie `on_bound`. Pairs
+        that the model does not have are named in `attrs["notes"]`.
+    """
+    if not {"p", "q"} <= set(require_model(model).options):
+        raise InputError(f"{model.name} has no orders p and q. Use a model such as GARCH, GJR, APARCH or ARG.")
+    if criterion not in _CRITERIA:
+        raise unknown_name("criterion", criterion, _CRITERIA)
+    if not isinstance(p, Iterable) or not isinstance(q, Iterable):
+        raise InputError("p and q list the orders to try, such as p=[1, 2], q=range(3).")
+    model.prepare(data, history)
+    fits, notes = {}, [f"Ranked by {criterion.upper()}. Lower is better."]
+    for pair in itertools.product(p, q):
+        orders: dict[str, Any] = dict(zip("pq", pair, strict=True))
+        try:
+            with collected_warnings():  # needless lags lie on their bound, and the table says so
+                fits[pair] = mle(replace(model, **orders), data, history)  # type: ignore[type-var]
+        except InputError as error:
+            notes.append(f"Left out {pair}: {error}")
+    if not fits:
+        raise InputError(" ".join(["No pair of orders could be fitted. Change p or q.", *notes[1:2]]))
+    table = _criteria(fits, criterion).assign(
+        converged=[fit.converged for fit in fits.values()],
+        on_bound=[", ".join(dict.fromkeys(itertools.chain(*fit.on_bound.values()))) for fit in fits.values()],
+    )
+    return noted(table.sort_values(criterion).rename_axis(["p", "q"]), notes)

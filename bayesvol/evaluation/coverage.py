@@ -1,0 +1,138 @@
+"""In-sample risk, and tests of whether value at risk and expected shortfall hold."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol.errors import InputError, require_count
+from bayesvol.evaluation.residuals import chosen_draws
+from bayesvol.evaluation.tables import Verdict, aligned, require_fit
+from bayesvol.fit import risk
+from bayesvol.fit.blocks import laws_by_rows, slices
+from bayesvol.fit.fit import Fit
+from bayesvol.seeds import Seed, generator
+
+FEWEST_BREACHES = 5
+
+
+def _dated_risk(fit: Fit, name: str, level: float, series: str | int | None, draws: int | None) -> pd.Series:
+    index, level, parts = require_fit(fit, name).series_index(series), risk.check_level(level), []
+    sign = risk.loss_sign(fit.model.kind_of(index))
+    for _, law in laws_by_rows(fit.model, chosen_draws(fit, draws), fit.sample, fit.rows, index):
+        var = risk.mixture_var(law, level, sign)
+        parts.append(var if name == "value_at_risk" else risk.mixture_shortfall(law, level, sign, var))
+    return pd.Series(np.concatenate(parts), fit.sample.data.index, name=name)
+
+
+def value_at_risk(
+    fit: Fit, level: float = 0.01, series: str | int | None = None, draws: int | None = None
+) -> pd.Series:
+    """Give each date's one-step value at risk, exact for the mixture over the fit's draws.
+
+    The state comes from earlier dates, but the parameters from all fitted dates: `backtest` has no such look-ahead.
+
+    Parameters
+    ----------
+    fit : Fit
+    level : float
+        The probability of the tail: 0.01 for a 99% VaR.
+    series : str or int, optional
+        Which of a model's several series.
+    draws : int, optional
+        Mix over this many evenly spaced draws, and not all.
+
+    Returns
+    -------
+    Series
+        A loss, as a positive number in the units of the data. The loss of a variance series is its value.
+    """
+    return _dated_risk(fit, "value_at_risk", level, series, draws)
+
+
+def expected_shortfall(
+    fit: Fit, level: float = 0.01, series: str | int | None = None, draws: int | None = None
+) -> pd.Series:
+    """Give each date's mean loss in the worst `level` of outcomes. See `value_at_risk`."""
+    return _dated_risk(fit, "expected_shortfall", level, series, draws)
+
+
+def _flags(breaches: Any) -> np.ndarray:
+    (flags,) = aligned(breaches=breaches)
+    if not np.isin(flags, (0, 1)).all():
+        raise InputError("breaches must be True or False for each date, as in -returns > value_at_risk.")
+    return flags.astype(int)
+
+
+def _bernoulli(flags: np.ndarray, chance: float | None = None) -> float:
+    """The log-likelihood of flags; by default at their own frequency."""
+    chance = flags.sum() / max(len(flags), 1) if chance is None else chance
+    return float(special.xlogy(flags.sum(), chance) + special.xlog1py(len(flags) - flags.sum(), -chance))
+
+
+def _ratio_test(gain: float, degrees: int) -> Verdict:
+    statistic = 2 * abs(gain)  # negative by rounding alone
+    return Verdict(statistic, float(special.chdtrc(degrees, statistic)))
+
+
+def kupiec_test(breaches: Any, level: float) -> Verdict:
+    """Test whether a value at risk is breached as often as its `level` says (Kupiec 1995).
+
+    `breaches` is true for each date whose loss exceeded it. The statistic follows chi-square(1).
+    """
+    flags = _flags(breaches)
+    return _ratio_test(_bernoulli(flags) - _bernoulli(flags, risk.check_level(level)), 1)
+
+
+def christoffersen_test(breaches: Any, level: float | None = None) -> Verdict:
+    """Test whether a breach makes the next one likelier or less likely (Christoffersen 1998).
+
+    Without `level` this is the test of independence, which follows chi-square(1). With it, Kupiec's statistic is
+    added, which gives the test of conditional coverage and chi-square(2).
+    """
+    flags = _flags(breaches)
+    today, after_breach = flags[1:], flags[:-1] == 1
+    gain = _bernoulli(today[after_breach]) + _bernoulli(today[~after_breach]) - _bernoulli(today)
+    return _ratio_test(gain, 1) if level is None else _ratio_test(gain + kupiec_test(flags, level).statistic / 2, 2)
+
+
+def shortfall_test(losses: Any, var: Any, shortfall: Any, resamples: int = 5000, seed: Seed = 0) -> Verdict:
+    """Test whether losses beyond the value at risk are worse than the expected shortfall (McNeil and Frey 2000).
+
+    Parameters
+    ----------
+    losses, var, shortfall : Series or array
+        By date, with losses as positive numbers. At least 5 dates must be breaches.
+    resamples : int
+        Of the bootstrap.
+    seed : int or Generator
+
+    Returns
+    -------
+    Verdict
+        The t statistic of (loss - shortfall)/(shortfall - var) over the breaches, and its one-sided `p_value`,
+        which is small if the shortfall is too low.
+    """
+    losses, var, shortfall = aligned(losses=losses, var=var, shortfall=shortfall)
+    resamples, rng, hit = require_count("resamples", resamples, minimum=100), generator(seed), losses > var
+    if (shortfall <= var)[hit].any():
+        raise InputError("shortfall must exceed var. Pass both as positive losses, in that order: var, shortfall.")
+    excess = (losses - shortfall)[hit] / (shortfall - var)[hit]
+    if len(excess) < FEWEST_BREACHES or np.ptp(excess) == 0:
+        raise InputError(
+            f"The test needs {FEWEST_BREACHES} breaches that differ, and there are {len(np.unique(excess))}. Use more"
+            " dates or a higher level."
+        )
+
+    def studentised(x: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return x.mean(axis=-1) / x.std(axis=-1, ddof=1) * math.sqrt(len(excess))
+
+    statistic, centred = float(studentised(excess)), excess - excess.mean()
+    above = sum(
+        np.sum(studentised(rng.choice(centred, (part.stop - part.start, len(excess)))) >= statistic)
+        for part in slices(resamples, len(excess))
+    )
+    return Verdict(statistic, float(above + 1) / (resamples + 1))

@@ -1,0 +1,157 @@
+"""Forecasts from a model at many origins with one estimate: importance weights keep a posterior up to date."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesvol import compat
+from bayesvol.data.series import Sample
+from bayesvol.errors import InputError
+from bayesvol.evaluation.walk import Columns, Made, Request, forecast_names
+from bayesvol.fit import risk
+from bayesvol.fit.blocks import slices
+from bayesvol.fit.fit import Fit
+from bayesvol.inference import point
+from bayesvol.inference.nuts import Settings, posterior_fit
+from bayesvol.models.base import Model
+
+MAX_K = 0.7
+#: The default number of dates between the refits of a point estimate.
+POINT_SCHEDULE = 20
+_LEAST_EFFECTIVE_SHARE = 0.05  # k is itself an estimate, and can miss weights that have collapsed
+_SIMULATED_DRAWS = 100
+
+
+def check_max_k(max_k: Any) -> float:
+    """Refuse a limit under which importance sampling would not be reliable."""
+    if isinstance(max_k, bool) or not isinstance(max_k, Real) or not 0 < float(max_k) <= 1:
+        raise InputError(f"max_k must lie above 0 and at most at 1; {MAX_K} is usual. It is not {max_k!r}.")
+    return float(max_k)
+
+
+def terms_at(model: Model, draws: np.ndarray, sample: Sample, rows: np.ndarray) -> np.ndarray:
+    """The log-densities of some rows, as (rows, draws)."""
+    known = replace(sample, data=sample.data.iloc[: max(rows.max() + 1 - sample.n_history, sample.n_fitted)])
+    likelihood = model.likelihood(known)
+    parts = [likelihood.terms(draws[part])[:, rows] for part in slices(len(draws), known.n_rows)]
+    terms = np.ascontiguousarray(np.concatenate(parts).T)
+    return np.where(np.isnan(terms), -np.inf, terms)  # a draw whose variance overflowed gives no density
+
+
+def smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed log weights and their k, which is NaN for equal weights and inf for unusable ones."""
+    top = log_ratios.max()
+    if not np.isfinite(top):
+        return log_ratios, np.inf
+    if top - log_ratios.min() < 1e-10:
+        return np.full(len(log_ratios), -np.log(len(log_ratios))), np.nan
+    try:
+        with np.errstate(all="ignore"):
+            log_weights, k = compat.psis(np.maximum(log_ratios - top, -700))
+    except ValueError:  # too few distinct weights for a tail
+        return log_ratios - special.logsumexp(log_ratios), np.inf
+    return log_weights, np.inf if np.isnan(k) else k
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """A model with its estimator: "nuts" with `settings`, "mle", "map", or "fixed" with `params`."""
+
+    model: Model
+    method: str
+    settings: Settings | None = None
+    max_k: float = MAX_K
+    params: Mapping[str, Any] | None = None
+
+    def _estimate(self, sample: Sample, seed: int) -> Fit:
+        data = sample.fitted().data
+        if self.settings is not None:
+            checked = self.model.prepare(data, sample.history)
+            return posterior_fit(self.model, checked, replace(self.settings, seed=seed), 1, False)
+        if self.params is not None:
+            return point.fix(self.model, data, self.params, sample.history)
+        return (point.mle if self.method == "mle" else point.find_map)(self.model, data, sample.history)
+
+    def forecast(self, sample: Sample, request: Request, seed: int) -> Made:
+        """See `Forecaster`. It stops where the weights fail."""
+        fit, parts = self._estimate(sample, seed), []
+        draws = fit.flat_draws
+        with np.errstate(all="ignore"):
+            for rows, weights, columns in self._weighted(draws, sample, request.window):
+                blocks = slices(len(rows), 4 * len(draws) * self.model.footprint)
+                for part in blocks if request.steps else ():
+                    made = self._predict(draws, sample, rows[part], weights[part].T, request, seed)
+                    parts.append({name: x[part] for name, x in columns.items()} | made)
+                parts += [] if request.steps else [columns]
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return Made(joined, fit.params, fit.problems)
+
+    def _weighted(
+        self, draws: np.ndarray, sample: Sample, window: int | None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Columns]]:
+        """Yield blocks of rows, with the weights (rows, draws) that the earlier rows give, and their scores."""
+        later, log_ratios = np.arange(sample.n_history + sample.n_fitted, sample.n_rows), np.zeros(len(draws))
+        for part in slices(len(later), 2 * len(draws)):
+            rows, kept = later[part], []
+            terms = terms_at(self.model, draws, sample, rows if window is None else np.append(rows, rows - window))
+            for i in range(len(rows)):
+                log_weights, k = smoothed(log_ratios) if len(draws) > 1 else (np.zeros(1), np.nan)
+                weights = np.exp(log_weights)
+                effective = 1 / np.sum(weights**2)
+                if k > self.max_k or effective < _LEAST_EFFECTIVE_SHARE * len(draws):
+                    break
+                kept.append((weights, np.logaddexp.reduce(log_weights + terms[i]), k, effective))
+                log_ratios = log_ratios + terms[i] - (0 if window is None else terms[len(rows) + i])
+            if kept:
+                all_weights, *scores = map(np.array, zip(*kept, strict=True))
+                names = ("log_score", "pareto_k", "effective_draws")
+                yield rows[: len(kept)], all_weights, {name: x[:, None] for name, x in zip(names, scores, strict=True)}
+            if len(kept) < len(rows):
+                return
+
+    def _predict(
+        self, draws: np.ndarray, sample: Sample, rows: np.ndarray, weights: np.ndarray, request: Request, seed: int
+    ) -> Columns:
+        law = self.model.condition(draws, sample, rows, request.series)
+        sign, own = risk.loss_sign(self.model.kind_of(request.series)), law.variance()
+        mean = risk.mixed(law.mean(), weights)
+        first = [mean, risk.mixed(own + (law.mean() - mean) ** 2, weights)]
+        for level in request.levels:
+            if 1 in request.steps:
+                var = risk.mixture_var(law, level, sign, weights)
+                first += [var, risk.mixture_shortfall(law, level, sign, var, weights)]
+            else:
+                first += [mean, mean]  # holds the place of a step that is dropped below
+        values = np.array(first)[:, :, None]
+        if max(request.steps) > 1:
+            later = [
+                self._beyond(_resampled(draws, weights[:, i], own[:, i]), sample, row, request, [seed, int(row)])
+                for i, row in enumerate(rows)
+            ]
+            values = np.concatenate([values, np.stack(later, axis=1)], axis=2)
+        return dict(zip(forecast_names(request.levels), values[:, :, np.array(request.steps) - 1], strict=True))
+
+    def _beyond(self, draws: np.ndarray, sample: Sample, row: int, request: Request, seed: list[int]) -> np.ndarray:
+        """The forecasts from step 2 on. Each origin has its own random numbers, so later data cannot move them."""
+        law = self.model.condition(draws, sample, np.array([row]), request.series)
+        horizon, each, rng = max(request.steps), -(-request.paths // len(draws)), np.random.default_rng(seed)
+        means, squares = (x[:, 0, 1:] for x in law.moments(horizon, each, rng))
+        mean = means.mean(axis=0)
+        own = squares - (means - np.reshape(law.centre(), (-1, 1))) ** 2
+        found = [mean, np.where(np.isinf(squares), np.inf, own + (means - mean) ** 2).mean(axis=0)]
+        if request.levels:
+            sums = law.simulate(horizon, each, rng).reshape(-1, horizon).cumsum(axis=1)[:, 1:]
+            losses = risk.loss_sign(self.model.kind_of(request.series)) * sums
+            found += [x for level in request.levels for x in risk.path_risk(losses, level)]
+        return np.array(found)
+
+
+def _resampled(draws: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """A few draws of equal weight, stratified by their next variance."""
+    count, order = min(len(draws), _SIMULATED_DRAWS), np.argsort(variances, kind="stable")
+    reached = weights[order].cumsum()
+    return draws[order[np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])]]

@@ -1,0 +1,147 @@
+"""Walk through a series: estimate on the past, forecast until the next estimate is due, and go on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.series import Sample, is_dated, place
+from bayesvol.errors import InputError, collected_warnings
+from bayesvol.parallel.run import run_tasks
+from bayesvol.parallel.tasks import Task, task_seed
+
+#: By name, arrays (origins, steps).
+Columns = dict[str, np.ndarray]
+_RETRY_AFTER = 20  # dates passed over after a failure, unless a refit is due sooner
+_SHORTEST_TASK = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to forecast. Without `steps`, only the log score of the next date."""
+
+    steps: tuple[int, ...] = ()
+    levels: tuple[float, ...] = ()
+    paths: int = 0
+    series: int = 0
+    window: int | None = None
+
+
+class Made(NamedTuple):
+    """The forecasts from one estimate, that estimate, and why it cannot be trusted, if so."""
+
+    columns: Columns
+    params: dict[str, Any]
+    problems: tuple[str, ...] = ()
+
+
+class Forecaster(Protocol):
+    """What a walk asks of a model and its estimator."""
+
+    def forecast(self, sample: Sample, request: Request, seed: int) -> Made:
+        """Estimate on the fitted dates, and forecast the later ones, each from those before it.
+
+        It may stop early, where the estimate no longer serves.
+        """
+
+
+def forecast_names(levels: tuple[float, ...]) -> list[str]:
+    """The columns that every forecaster gives."""
+    return ["mean", "variance", *(f"{name}_{level:g}" for level in levels for name in ("var", "es"))]
+
+
+def first_position(index: pd.Index, first: Any, default: int, least: int) -> int:
+    """Find the first date to forecast, which needs `least` dates before it."""
+    if first is None:
+        position = default
+    elif isinstance(first, Integral) and not isinstance(first, bool):
+        position = int(first) + (len(index) if int(first) < 0 else 0)
+    else:
+        try:
+            if not is_dated(index) or isinstance(first, float | bool):
+                raise TypeError
+            position = int(index.slice_locs(first)[0])
+        except (TypeError, ValueError, KeyError):
+            raise InputError(
+                f"first must be a position, such as -250 for the last 250 dates, or a date of the data: not {first!r}."
+            ) from None
+    if position < least:
+        raise InputError(
+            f"The first forecast has {max(position, 0)} dates before it, and needs {least}. Pass a later first, or"
+            " more data."
+        )
+    if position > len(index) - 2:
+        raise InputError(f"The data end at {place(index, -1)}, which leaves under 2 dates to forecast. Begin earlier.")
+    return position
+
+
+def _window(sample: Sample, position: int, stop: int, length: int | None) -> Sample:
+    begin = 0 if length is None else position - length
+    history = sample.history
+    if history is not None and begin:
+        history = pd.concat([history, sample.data.iloc[:begin]])
+    return Sample(sample.data.iloc[begin:stop], history, position - begin)
+
+
+def _sound(columns: Columns) -> Columns:
+    """The origins before the first forecast that is no number."""
+    forecasts = [name for name in columns if name not in ("log_score", "pareto_k")]
+    bad = np.any([np.isnan(columns[name]).any(axis=1) for name in forecasts], axis=0)
+    if bad[0]:
+        raise InputError("The forecast is not a number: the recursion overflowed. Check the data before this date.")
+    return {name: x[: bad.argmax() if bad.any() else None] for name, x in columns.items()}
+
+
+def _walk(request: Request, seed: int, task: Task) -> list[dict[str, Any]]:
+    """A record of each estimate of a task, with its forecasts or its error."""
+    (forecaster, sample, every), (_, first, stop) = task.payload, task.key
+    records: list[dict[str, Any]] = []
+    position = first
+    while position < stop:
+        since = (position - first) % every
+        due = min(position - since + every, stop)
+        record: dict[str, Any] = {"first": position, "reason": "weights" if since else "schedule"}
+        if since and "error" in records[-1]:
+            record["reason"] = "retry"
+        try:
+            with collected_warnings() as warned:
+                window = _window(sample, position, due, request.window)
+                made = forecaster.forecast(window, request, task_seed(seed, position))
+            columns = _sound(made.columns)
+            record |= {"count": len(columns["log_score"]), "columns": columns, "params": made.params}
+            own = ("ConvergenceWarning", "BoundaryWarning")
+            record |= {"problem": " ".join(made.problems), "warnings": [x for x in warned if not x.startswith(own)]}
+        except Exception as error:  # one window must not cost the others
+            record |= {"count": min(_RETRY_AFTER, due - position), "error": f"{type(error).__name__}: {error}"}
+        records.append(record)
+        position += record["count"]
+    return records
+
+
+def walk(
+    forecasters: Mapping[str, tuple[Forecaster, Sample, int]], first: int, request: Request, seed: int, **running: Any
+) -> dict[str, list[dict[str, Any]]]:
+    """Run each forecaster, given with its data and its dates between refits, from the position `first` on.
+
+    Returns each one's records in order. A record has `first`, `count` and `reason`; then either `error`, or
+    `columns`, `params`, `problem` and `warnings`. `running` goes to `run_tasks`.
+    """
+    tasks = {}
+    for name, (forecaster, sample, every) in forecasters.items():
+        length, n = every * -(-_SHORTEST_TASK // every), len(sample.data)
+        for begin in range(first, n, length):
+            stop = min(begin + length, n)
+            tasks[name, begin, stop] = forecaster, Sample(sample.data.iloc[:stop], sample.history, stop), every
+    if len(tasks) == 1 and running.get("executor") is None and running.get("workers") is None:
+        running["executor"] = "serial"
+    found: dict[str, list[dict[str, Any]]] = {name: [] for name in forecasters}
+    for (name, begin, stop), result in zip(
+        tasks, run_tasks(partial(_walk, request, seed), tasks, seed=seed, **running), strict=True
+    ):
+        lost = {"first": begin, "count": stop - begin, "reason": "schedule", "error": result.error}
+        found[name] += result.value if result.ok else [lost]
+    return found
