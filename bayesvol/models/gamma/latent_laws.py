@@ -89,7 +89,7 @@ def _normal_density(z: Array) -> Array:
     return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
-def _absolute_quantile(level: Array, sd: Array, weight: Array) -> Array:
+def _absolute_quantile(level: NDArray, sd: Array, weight: Array) -> Array:
     """Return the quantiles of the absolute value of mixtures (parts, laws) of centred normals."""
 
     def evaluate(index: NDArray, x: Array) -> Array:
