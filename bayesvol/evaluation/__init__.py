@@ -1,1 +1,5 @@
 """Checks, comparison, risk tests and backtests."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submodules=["theory"])

@@ -15,7 +15,7 @@ from bayesvol.models.base import Model
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 from bayesvol.models.returns import ReturnsModel, level_or_inf
-from bayesvol.models.theory import powers
+from bayesvol.models.theory.powers import PowerTheory
 
 
 def _omega_unit(p: Params, scales: Scales) -> tuple[Any, Any]:
@@ -42,6 +42,10 @@ class APARCH(ReturnsModel):
     q: int = 1
     dist: str = "normal"
     mean: str = "constant"
+
+    @property
+    def theory(self) -> PowerTheory:
+        return PowerTheory(self)
 
     def check_options(self) -> None:
         lags.check_orders(self.p, self.q)
@@ -131,7 +135,7 @@ class APARCH(ReturnsModel):
             return level_or_inf(p["omega"], self.persistence(p)) ** (2 / p["delta"])
 
     def long_run_square(self, p: Params) -> Any:
-        return powers.mean_power(self, p, 2)
+        return self.theory.mean_square(p)
 
     def derived(self, p: Params) -> dict[str, Any]:
         """The variance has no closed form, so the summary has (E sigma^delta)^(1/delta) in its place."""

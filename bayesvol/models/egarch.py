@@ -14,7 +14,7 @@ from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 from bayesvol.models.returns import ReturnsModel
 from bayesvol.models.theory import exponential
-from bayesvol.models.theory.exponential import MEAN_SIZE
+from bayesvol.models.theory.exponential import MEAN_SIZE, ExponentialTheory
 
 
 def _omega_unit(p: Params, scales: Scales) -> tuple[Any, Any]:
@@ -36,6 +36,10 @@ class EGARCH(ReturnsModel):
 
     dist: str = "normal"
     mean: str = "constant"
+
+    @property
+    def theory(self) -> ExponentialTheory:
+        return ExponentialTheory(self)
 
     def check_options(self) -> None:
         if self.start == 0:
@@ -64,7 +68,7 @@ class EGARCH(ReturnsModel):
         return [below_one, Constraint("beta > -1", 1 + p["beta"], strict=True, cure=below_one.cure)]
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
-        location = dict(*super().guesses(sample))
+        location = self.location_guess(sample)
         return [location, location | {"beta": 0.8, "alpha": 0.2}, location | {"beta": 0.3, "alpha": 0.1}]
 
     # The state is -log(h) / 2, so that each date waits on one exponential and one multiply-add.

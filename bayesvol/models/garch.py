@@ -9,6 +9,7 @@ from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
 from bayesvol.models.parameters import Parameter, Params
 from bayesvol.models.returns import ReturnsModel, level_or_inf
+from bayesvol.models.theory.linear import LinearTheory
 
 
 class LinearVariance(ReturnsModel):
@@ -28,6 +29,14 @@ class LinearVariance(ReturnsModel):
     def impacts(self, p: Params, e: Any) -> Scalars:
         """What the residual e adds at each lag."""
         return [alpha * (e * e) for alpha in p["alpha"]]
+
+    def linear_weight(self, p: Params) -> Any:
+        """The weight of yesterday's e in h."""
+        return 0.0
+
+    @property
+    def theory(self) -> LinearTheory:
+        return LinearTheory(self)
 
     def check_options(self) -> None:
         lags.check_orders(self.p, self.q)

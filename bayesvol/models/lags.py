@@ -53,7 +53,7 @@ def lag_terms(name: str, count: int, term: str) -> Sequence[str]:
 def guesses(model: Any, sample: Any) -> list[Any]:
     """Points from short to long memory, each with the long-run variance of the data."""
     values = sample.fitted_values
-    location = {} if model.mean == "zero" else {"mu": float(values.mean())}
+    location = model.location_guess(sample)
     level, p, q = float(values.var() if location else (values**2).mean()), model.p, model.q
     return [
         location

@@ -12,6 +12,7 @@ from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.power_law import KEPT, LOST, weights, zeta
 from bayesvol.models.priors import Prior
 from bayesvol.models.returns import ReturnsModel, level_or_inf
+from bayesvol.models.theory.kernels import KernelTheory
 
 _BANK = len(KEPT)
 
@@ -51,6 +52,10 @@ class PowerKernel(ReturnsModel):
     separate_decay: bool = False
     dist: str = "normal"
     mean: str = "constant"
+
+    @property
+    def theory(self) -> KernelTheory:
+        return KernelTheory(self)
 
     def variance_parameters(self) -> list[Parameter]:
         signed, exponent = Prior("Normal", mu=0, sigma=1), Prior("Gamma", alpha=2, beta=1)
@@ -101,7 +106,7 @@ class PowerKernel(ReturnsModel):
         return level_or_inf(intercept, self.persistence(p))
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
-        location, level = dict(*super().guesses(sample)), self.scales(sample)["size"] ** 2
+        location, level = self.location_guess(sample), self.scales(sample)["size"] ** 2
         return [
             location | {"decay": decay, "alpha": share / zeta(decay), "omega": (1 - share) * level}
             for decay, share in ((1.15, 0.9), (1.4, 0.8), (2.0, 0.4))

@@ -44,5 +44,8 @@ class QGARCH(LinearVariance):
     def impacts(self, p: Params, e: Any) -> Scalars:
         return [(p["alpha"][0] * e + p["gamma"]) * e]
 
+    def linear_weight(self, p: Params) -> Any:
+        return p["gamma"]
+
     def mean_impacts(self, p: Params) -> Scalars:
         return p["alpha"]

@@ -17,8 +17,10 @@ from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
 from bayesvol.models.parameters import Parameter, Params
 from bayesvol.models.priors import Prior
-from bayesvol.models.returns_filter import ReturnsConditional, ReturnsRecursion, count_states, long_run_mean
+from bayesvol.models.returns_filter import ReturnsConditional, ReturnsRecursion, count_states
 from bayesvol.models.shocks import SHOCKS, Shock
+from bayesvol.models.theory.base import Theory
+from bayesvol.models.theory.paths import each_draw, long_path
 
 _MEANS = {"zero": "r[t] = e[t]", "constant": "r[t] = mu + e[t]", "ar1": "r[t] = mu + ar (r[t-1] - mu) + e[t]"}
 _LONG_RUN_OF_ZEROS = 10
@@ -129,6 +131,11 @@ class ReturnsModel(Model):
         """The state after a long run at the long-run level, from which news impact is measured."""
         return self.initial_state(p, self.given_start(p, self.long_run_start(p)))
 
+    @property
+    def theory(self) -> Theory:
+        """What gives its long-run properties. The default suits any model whose first state is h."""
+        return Theory(self)
+
     # What follows.
 
     def check_options(self) -> None:
@@ -153,7 +160,11 @@ class ReturnsModel(Model):
         return {"size": size, "level": float(self.start or level)}
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
-        return [] if self.mean == "zero" else [{"mu": float(sample.fitted_values.mean())}]
+        return [self.location_guess(sample)]
+
+    def location_guess(self, sample: Sample) -> dict[str, Any]:
+        """Where the search for the mean's parameters begins."""
+        return {} if self.mean == "zero" else {"mu": float(sample.fitted_values.mean())}
 
     def check_data(self, sample: Sample, first_row: int = 0) -> None:
         check_returns(sample, 0, first_row)
@@ -192,7 +203,10 @@ class ReturnsModel(Model):
         mean_square = self.long_run_square(p) / (1 - ar**2)
         drift: Any = 0.0
         if not self.centred:
-            drift, mean_square = long_run_mean(self, p, mean_square)
+            drift = self.theory.drift(p) / (1 - ar)
+            # Such residuals are autocorrelated, which an AR(1) mean passes on to the mean square.
+            for i, one in each_draw(self, p, np.isfinite(mean_square) & ("ar" in p)):
+                mean_square[i] = long_path(self, one).mean_square.mean()
         with np.errstate(invalid="ignore"):
             variance = np.where(np.isfinite(mean_square), mean_square - drift**2, np.inf)
         return {
@@ -200,6 +214,21 @@ class ReturnsModel(Model):
             "variance": variance,
             "mean_square": mean_square,
         }
+
+    def moments(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Give the long-run properties that some parameters imply.
+
+        Returns
+        -------
+        dict
+            `persistence`, `half_life` (in dates), `mean`, `variance` and `mean_square` (in the units of the returns),
+            and the `fourth_moment` and `kurtosis` of the residuals. A moment that does not exist is inf.
+        """
+        found, p = super().moments(params), self.layout.split(self.check_params(params)[:, None])
+        if not self.theory.applies(p):
+            return found
+        fourth, kurtosis = self.theory.fourth_moment_and_kurtosis(p)
+        return found | {"fourth_moment": fourth.item(), "kurtosis": kurtosis.item()}
 
     def news_impact(self, params: Mapping[str, Any], shocks: Any = None) -> Any:
         """Give tomorrow's E[e²] as a function of today's residual, from the long-run state.

@@ -1,19 +1,16 @@
 """Run a model of returns: through data for its likelihood and its state, and onward for forecasts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from bayesvol.data.series import Sample
 from bayesvol.graph.expression import leaves
 from bayesvol.graph.recursion import Loop, Recursion, Scalars
 from bayesvol.models.conditional import Conditional
 from bayesvol.models.parameters import Params
-
-_LONG_RUN = (2_000, 200_000)  # dates dropped and kept, where a long-run mean has no closed form
 
 
 @dataclass(frozen=True)
@@ -212,24 +209,3 @@ class ReturnsConditional(Conditional):
         if self.model.centred:
             mean = self.deviation[..., None] * np.reshape(ar, (-1, 1, 1)) ** np.arange(1, horizon + 1)
         return centre + mean, mean_square
-
-
-def long_run_mean(model: Any, p: Params, mean_square: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """E[r - mu] and E[(r - mu)²] where residuals are not centred, from one long path with a fixed seed.
-
-    `mean_square` is the closed form for centred residuals, which only an AR(1) mean changes.
-    """
-    draws, (dropped, kept) = model.layout.stack(p), _LONG_RUN
-    levels = np.broadcast_to(model.long_run_start(p), len(draws))
-    mean, total = np.full(len(draws), np.inf), np.array(np.broadcast_to(mean_square, len(draws)))
-    for i in np.flatnonzero(np.isfinite(levels)):
-        law = ReturnsConditional.filter(
-            replace(model, start=levels[i]),
-            draws[[i]],
-            Sample(pd.Series(dtype=float), None, 0),
-            np.array([0]),
-        )
-        rng = np.random.default_rng(0)
-        mean[i], square = law.run(dropped + kept, 1, rng, True)[:, 0, 0, 0, dropped:].mean(axis=-1)
-        total[i] = square if "ar" in p else total[i]
-    return mean, total

@@ -13,10 +13,18 @@ from bayesvol.models.lags import WEAK
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.returns import ReturnsModel, level_or_inf
 from bayesvol.models.shocks import Shock, StudentT
+from bayesvol.models.theory.base import Theory
 
 # As b falls to 0 the density of an exact zero grows without bound, and real returns have exact zeros.
 _FLOOR = 0.01
 _MANY_ZEROS = 0.05
+
+
+class _RealTimeTheory(Theory):
+    def shocks_allow(self, p: Params, order: int) -> Any:
+        """Unless phi is 0, a large e is of the order of z²."""
+        plain = sum(self.model.sides(p, "phi")) == 0
+        return np.where(plain, super().shocks_allow(p, order), super().shocks_allow(p, 2 * order))
 
 
 class RTGARCH(ReturnsModel):
@@ -48,6 +56,10 @@ class RTGARCH(ReturnsModel):
         if not super().shock.symmetric:
             raise InputError("RTGARCH needs symmetric shocks: use dist='t', and leverage=True for skewness.")
         return StudentT(floor=4) if self.dist == "t" else super().shock
+
+    @property
+    def theory(self) -> Theory:
+        return _RealTimeTheory(self)
 
     def variance_parameters(self) -> list[Parameter]:
         alphas = ["alpha_pos", "alpha_neg"] if self.feedback else ["alpha"]
@@ -96,7 +108,7 @@ class RTGARCH(ReturnsModel):
             )
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
-        location = dict(*super().guesses(sample))
+        location = self.location_guess(sample)
         return [location, location | {"omega": 0.3 * float(sample.fitted_values.var()), "beta": 0.5}]
 
     def initial_state(self, p: Params, start: Scalars) -> Scalars:

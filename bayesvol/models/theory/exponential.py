@@ -8,6 +8,7 @@ from scipy import special
 
 from bayesvol.models.parameters import Params
 from bayesvol.models.shocks import Normal, Shock
+from bayesvol.models.theory.base import Squares, Theory
 
 MEAN_SIZE = math.sqrt(2 / math.pi)
 _NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
@@ -57,3 +58,33 @@ def mean_power(shock: Shock, p: Params, order: int) -> np.ndarray:
     with np.errstate(all="ignore"):
         level = np.exp(order * p["omega"] / (1 - p["beta"]) + log_product(shock, p, order))
     return np.where(abs(p["beta"]) < 1, level, np.inf)
+
+
+class ExponentialTheory(Theory):
+    """For `EGARCH`."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def first_order(self) -> bool:
+        return False
+
+    def applies(self, p: Params) -> bool:
+        return True
+
+    def lyapunov(self, p: Params) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(abs(p["beta"]))
+
+    def has_moment(self, p: Params, order: int) -> np.ndarray:
+        return np.isfinite(log_product(self.model.shock, p, order / 2)) & self.shocks_allow(p, order)
+
+    def squares(self, one: Params, lags: int) -> Squares:
+        shock, decay = self.model.shock, one["beta"] ** np.arange(lags)
+        second, fourth = float(mean_power(shock, one, 1)), float(mean_power(shock, one, 2) * shock.moment(one, 4))
+        # The news after the earlier date, on it, and before it.
+        after = np.cumsum(np.append(0.0, log_mean(shock, one, decay)))[:-1]
+        logs = after + log_mean(shock, one, decay, squared=True) + log_product(shock, one, 1 + one["beta"] * decay)
+        return Squares(second, fourth, np.exp(2 * one["omega"] / (1 - one["beta"]) + logs) - second**2)

@@ -1,6 +1,5 @@
 """Growth rates of the random recursion x' = A(z) x + b that a model with lags follows where x is large."""
 
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -18,16 +17,14 @@ def as_columns(p: Params) -> Params:
     }
 
 
-def growth(model: Any, p: Params, order: Any) -> np.ndarray:
+def growth(theory: Any, p: Params, order: Any) -> np.ndarray:
     """The rate per date of (E |A_n ... A_1|^order)^(1/order). The order 0 gives Lyapunov's exponent.
 
-    The state has that moment, or for the order 0 a stationary law, where the rate is negative. The model gives
-    `impacts(p, z)`, what a shock adds at each lag for each unit of x.
+    The state has that moment, or for the order 0 a stationary law, where the rate is negative.
     """
     columns = as_columns(p)
-    z, weights = model.shock.rule(columns)
-    pairs = zip_longest(model.impacts(columns, z), columns["beta"], fillvalue=0.0)
-    factors = np.stack(np.broadcast_arrays(*(impact + beta for impact, beta in pairs)), axis=-1)
+    z, weights = theory.model.shock.rule(columns)
+    factors = np.stack(np.broadcast_arrays(*theory.factors(columns, z)), axis=-1)
     weights = np.broadcast_to(weights, factors.shape[:-1])
     orders = np.broadcast_to(order, len(factors))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -45,6 +42,7 @@ def _rate(factors: np.ndarray, weights: np.ndarray, order: Any) -> np.ndarray:
 
 def _several_lags(factors: np.ndarray, weights: np.ndarray, order: float) -> float:
     """Follow directions of x, each with every node of the rule, and resample them by their growth."""
+    factors, weights = factors[weights > 0], weights[weights > 0]
     rng, total, n_lags = np.random.default_rng(0), factors.sum(axis=1), factors.shape[1]
     x, rates = np.full((_PARTICLES, n_lags), 1 / n_lags), []
     chances = np.tile(weights, _PARTICLES) / _PARTICLES
