@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +14,7 @@ import typer
 
 import bayesvol
 from bayesvol.cli.options import Seed
-from bayesvol.errors import InputError, unknown_name
+from bayesvol.errors import AccuracyWarning, DataWarning, InputError, unknown_name
 
 if TYPE_CHECKING:
     from bayesvol.cli.source import Input
@@ -70,8 +73,25 @@ class Estimation:
         settings = self.settings(spec)
         if self.method == "nuts":
             settings |= {"seed": self.seed, "cores": self.cores, "progress": sys.stderr.isatty()}
-        fit = getattr(bayesvol, METHODS[self.method])(spec.model, read.data, **settings)
-        return replace(fit, details={**fit.details, "source": read.record})
+        with remembered_warnings() as warned:
+            fit = getattr(bayesvol, METHODS[self.method])(spec.model, read.data, **settings)
+        return replace(fit, details={**fit.details, "source": read.record, "warnings": warned})
+
+
+@contextmanager
+def remembered_warnings() -> Iterator[list[str]]:
+    """Show warnings as usual, and keep for the report those that the fit itself does not record."""
+    kept: list[str] = []
+    show = warnings.showwarning
+
+    def keep(message: Any, category: Any, *where: Any, **more: Any) -> None:
+        if issubclass(category, DataWarning | AccuracyWarning) and str(message) not in kept:
+            kept.append(str(message))
+        show(message, category, *where, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield kept
 
 
 def fit_file(path: Path) -> Path:

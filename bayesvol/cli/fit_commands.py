@@ -1,16 +1,28 @@
-"""The commands that fit one model."""
+"""The commands that fit models, move fits on and report on them."""
 
-from bayesvol.cli.estimation import Estimation
-from bayesvol.cli.options import Changes, ModelName, Out
-from bayesvol.cli.output import make_folder
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesvol.cli.estimation import Estimation, fit_file, open_fit
+from bayesvol.cli.options import Changes, ModelName, Out, SavedFit, SavedFits
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, say
 from bayesvol.cli.results import Outlook, publish
 from bayesvol.cli.source import Source
+from bayesvol.errors import InputError
+
+OtherOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="Write to this folder instead.")]
 
 
 def fit(
     model: ModelName, out: Out, changes: Changes = None, *, estimation: Estimation, outlook: Outlook, source: Source
 ) -> int:
-    """Fit a model to a file, and write fit.nc, summary.json and report.html."""
+    """Fit a model to a file, and write its report.
+
+    Writes fit.nc, summary.json and report.html.
+    """
     from bayesvol.models.specs import read_spec
 
     spec = read_spec(model, changes)
@@ -19,4 +31,83 @@ def fit(
     return publish(estimation.fit(spec, read), out, outlook)
 
 
-COMMANDS = {"fit": fit}
+def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = None) -> int:
+    """Move a saved fit through new rows, without fitting again.
+
+    FILE may hold the whole series or only its new rows, and is read as the fit's own file was. The fit's fit.nc,
+    summary.json and report.html are replaced.
+    """
+    from bayesvol.cli.updating import updated
+
+    before, path = open_fit(saved), fit_file(saved)
+    if out is None and path.name != "fit.nc":
+        raise InputError(f"{path} is not in a folder that `bayesvol fit` wrote. Name one for the results with --out.")
+    after = updated(before, source)
+    if after is before:
+        say(f"{source.file} has no rows after the fit's last.")
+        if out is None:
+            return SUCCESS if before.converged else NOT_CONVERGED
+    return publish(after, make_folder(out or path.parent), outlook)
+
+
+def run(
+    pipeline: Annotated[Path, typer.Argument(metavar="PIPELINE.toml", help="The data, the models and what to do.")],
+    out: OtherOut = None,
+    force: Annotated[bool, typer.Option("--force", help="Fit again even what has not changed.")] = False,
+) -> int:
+    """Fit, check, compare and forecast, as one file says.
+
+    A fit whose data, model and settings have not changed since the last run is kept.
+    """
+    from bayesvol.cli.pipeline import read_pipeline
+    from bayesvol.cli.pipeline_run import run_pipeline
+
+    plan = read_pipeline(pipeline)
+    return run_pipeline(plan if out is None else replace(plan, out=out), force)
+
+
+def report(
+    saved: SavedFits,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE.html", help="The page to write.")],
+    outlook: Outlook,
+    title: Annotated[str | None, typer.Option("--title", metavar="TEXT", help="The page's heading.")] = None,
+    compare: Annotated[
+        str | None, typer.Option("--compare", metavar="METHOD", help="How to rank several: loo, lfo, aic or bic.")
+    ] = None,
+) -> int:
+    """Write one report on saved fits, with their comparison."""
+    from bayesvol.reporting.page import report as write
+
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out names the page, and must end in .html, such as {out / 'report.html'}.")
+    fits = [open_fit(path) for path in saved]
+    write(fits, out, title=title, seed=fits[0].seed or 0, compare=compare, **vars(outlook))
+    say(f"Wrote {out}")
+    return SUCCESS if all(one.converged for one in fits) else NOT_CONVERGED
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME_OR_SPEC]", help="Show its equation and priors.")] = None,
+    changes: Changes = None,
+) -> None:
+    """List the models and the specs, or describe one."""
+    from bayesvol.models.registry import model_classes
+    from bayesvol.models.specs import bundled_specs, own_options, read_spec
+
+    if name is not None:
+        return say(str(read_spec(name, changes).model))
+    if changes:
+        raise InputError("--set changes one model. Name it, as in: bayesvol models gjr --set dist=t")
+    lists = {
+        "Models, with the defaults of their options (all have start and stationary too)": {
+            key: ", ".join(f"{option}={value}" for option, value in own_options(cls).items())
+            for key, cls in model_classes().items()
+        },
+        "\nSpecs": {key: read_spec(key).description for key in bundled_specs()},
+    }
+    for heading, rows in lists.items():
+        say("\n".join([heading, *(f"  {key:<24}{text}".rstrip() for key, text in rows.items())]))
+    return None
+
+
+COMMANDS = {"fit": fit, "update": update, "run": run, "report": report, "models": models}

@@ -31,11 +31,11 @@ class Outlook:
         if not 0 < self.level <= 0.5:
             raise InputError(f"The level is the tail's probability, up to 0.5: 0.01 for 99%. It is not {self.level}.")
 
-    def findings(self, fit: Fit) -> Findings:
+    def findings(self, fit: Fit, seed: int | None = None, **checking: int) -> Findings:
         """The checks and forecasts of a fit, which repeat whenever the fit does."""
         from bayesvol.reporting.findings import Findings
 
-        return Findings(fit, self.units, self.horizon, self.level, fit.seed or 0)
+        return Findings(fit, self.units, self.horizon, self.level, seed or fit.seed or 0, **checking)
 
 
 def publish(fit: Fit, out: Path, outlook: Outlook) -> int:

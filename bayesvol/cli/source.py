@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,8 @@ from bayesvol.cli.output import say
 from bayesvol.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayesvol.data.reading import Reading
     from bayesvol.models.base import Model
 
@@ -78,7 +81,8 @@ class Input:
     units : str or None
         "%" or "%²" where they are known.
     record : dict
-        How they were read, as plain data: `file`, `column`, `input`, `series`, `format`, `units`, `account`.
+        How they were read, as plain data: `file`, `column`, `input`, `series`, `format`, `units`, `account`,
+        `last_price`.
     refused : dict
         The series of a panel that could not be read, each with its error.
     """
@@ -121,8 +125,11 @@ class _Choice:
 class Source(Format, _Choice):
     """FILE and how to read it."""
 
-    def read(self, model: Model | None = None) -> Input:
-        """Read what a model needs, or without one whatever the file holds, and say what was taken."""
+    def read(self, model: Model | None = None, earlier: Sequence[pd.Series | None] = ()) -> Input:
+        """Read what a model needs, or without one whatever the file holds, and say what was taken.
+
+        `earlier` has each series' last known price, so that a file of later prices loses no return.
+        """
         import pandas as pd
 
         count = len(model.series) if model is not None and model.series else 1
@@ -136,7 +143,7 @@ class Source(Format, _Choice):
                 needs = f"the series {', '.join(model.series)}" if model and count > 1 else "one series"
                 times = f"{count} times, in that order" if count > 1 else "once"
                 raise InputError(f"{model.name if model else 'This'} takes {needs}. Give --column {times}.")
-        parts = [self._one(*each) for each in zip(columns, kinds, wanted, strict=True)]
+        parts = [self._one(*each) for each in zip(columns, kinds, wanted, earlier or [None] * count, strict=True)]
         for part, want in zip(parts, wanted, strict=True):
             if model is not None and part.kind != want:
                 raise InputError(_mismatch(model, str(want), part))
@@ -155,6 +162,7 @@ class Source(Format, _Choice):
             "format": self.options,
             "units": [part.units for part in parts],
             "account": account,
+            "last_price": [_last_price(part, data) for part in parts],
         }
         return Input(data, parts[0].kind, parts[0].units, record)
 
@@ -197,12 +205,13 @@ class Source(Format, _Choice):
             raise InputError(f"Give --input {'once' if count == 1 else 'once for each --column'}, or not at all.")
         return kinds or [None] * count
 
-    def _one(self, column: Any, kind: str | None, wanted: str | None) -> Input:
+    def _one(self, column: Any, kind: str | None, wanted: str | None, earlier: pd.Series | None) -> Input:
         from bayesvol.data.realized import range_variance, realized_variance
         from bayesvol.data.transforms import log_returns
 
         if self.file.startswith("example:"):
             return self._example(column, kind)
+        prices = None
         if kind == "range":
             if column and len(column) != 2:
                 raise InputError("--input range takes two columns, the high and the low. Give --column twice.")
@@ -216,10 +225,16 @@ class Source(Format, _Choice):
             kind = kind or ("counts" if wanted == "counts" else None)
             readings = [self._reading(column, kind) if kind else self._unaided(column, wanted)]
             kind, data = readings[0].kind, readings[0].series
-            data, made = (log_returns(data), "log returns in percent") if kind == "prices" else (data, "")
+            prices = _continued(earlier, data) if kind == "prices" else None
+            data, made = (data, "") if prices is None else (log_returns(prices), "log returns in percent")
         account = [line for reading in readings for line in reading.describe().splitlines()]
         account += [f"Made {len(data):,} {made}."] if made else []
-        record = {"column": [reading.column for reading in readings], "input": kind, "account": account}
+        record = {
+            "column": [reading.column for reading in readings],
+            "input": kind,
+            "account": account,
+            "prices": prices,
+        }
         return Input(data, _GIVES[kind], _UNITS[_GIVES[kind]] if made else None, record)
 
     def _reading(self, column: str | None, kind: str | None) -> Reading:
@@ -273,6 +288,28 @@ class Source(Format, _Choice):
             raise InputError(f"{self.file} has no dates {span}. Change --since or --until.")
         account.append(f"Kept the {len(kept):,} dates {span}.")
         return kept
+
+
+def _continued(earlier: pd.Series | None, prices: pd.Series) -> pd.Series:
+    """Put the last known price first, unless the file reaches back to it."""
+    import pandas as pd
+
+    if earlier is None:
+        return prices
+    dated = [isinstance(x.index, pd.DatetimeIndex) for x in (earlier, prices)]
+    if not any(dated):
+        repeated = prices.iloc[0] == earlier.iloc[0]
+        return prices if repeated else pd.concat([earlier, prices], ignore_index=True).rename(prices.name)
+    if not all(dated) or (earlier.index.tz is None) != (prices.index.tz is None):
+        return prices
+    if prices.index.tz is not None:
+        earlier = earlier.tz_convert(prices.index.tz)
+    return prices if prices.index[0] <= earlier.index[0] else pd.concat([earlier.rename(prices.name), prices])
+
+
+def _last_price(part: Input, data: Any) -> float | None:
+    prices = part.record.get("prices")
+    return None if prices is None or not len(data) else float(prices.loc[data.index[-1]])
 
 
 def _mismatch(model: Model, wanted: str, read: Input) -> str:

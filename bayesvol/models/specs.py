@@ -156,8 +156,14 @@ def _base(name: str, folder: Path, within: tuple[Path, ...]) -> Spec | tuple[typ
     return cls, _arguments(cls, call)
 
 
+def own_options(cls: type[Model]) -> dict[str, Any]:
+    """The defaults of a model's options, apart from those that every model has."""
+    listed = fields(cls)  # type: ignore[arg-type]
+    return {x.name: x.default.name if isinstance(x.default, Model) else x.default for x in listed if not x.kw_only}
+
+
 def _arguments(cls: type[Model], call: _Call) -> dict[str, Any]:
-    names = [x.name for x in fields(cls) if not x.kw_only]  # type: ignore[arg-type]
+    names = list(own_options(cls))
     if len(call.positional) > len(names):
         raise InputError(f"{cls.__name__} has only the options {', '.join(names)}. Give them as name=value.")
     return dict(zip(names, call.positional, strict=False)) | call.named

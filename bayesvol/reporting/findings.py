@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -65,6 +65,7 @@ class SeriesFindings:
     horizon: int
     level: float
     seed: int
+    checking: Mapping[str, int]
 
     @property
     def kind(self) -> str:
@@ -99,7 +100,7 @@ class SeriesFindings:
 
     @cached_property
     def checks(self) -> Attempt:
-        return attempt(lambda: check(self.fit, self.index, seed=self.seed))
+        return attempt(lambda: check(self.fit, self.index, seed=self.seed, **self.checking))
 
     @property
     def failures(self) -> list[tuple[str, str]]:
@@ -155,9 +156,11 @@ class SeriesFindings:
 
 
 class Findings:
-    """A fit with the checks and the forecast of each of its series. The arguments are those of `report`."""
+    """A fit with the checks and the forecast of each of its series. The arguments are `report`'s, then `check`'s."""
 
-    def __init__(self, fit: Fit, units: Units = None, horizon: int = 10, level: float = 0.01, seed: Seed = 0) -> None:
+    def __init__(
+        self, fit: Fit, units: Units = None, horizon: int = 10, level: float = 0.01, seed: Seed = 0, **checking: int
+    ) -> None:
         count = max(len(fit.model.series), 1)
         if not isinstance(units, str | list | tuple | None) or (
             isinstance(units, list | tuple) and len(units) != count
@@ -166,7 +169,7 @@ class Findings:
         self.fit, self.units = fit, [units] * count if isinstance(units, str) else units
         self.horizon, self.level, self.seed = require_count("horizon", horizon), check_level(level), whole_seed(seed)
         self.series = [
-            SeriesFindings(fit, i, style.units_of(fit, self.units, i), self.horizon, self.level, self.seed)
+            SeriesFindings(fit, i, style.units_of(fit, self.units, i), self.horizon, self.level, self.seed, checking)
             for i in range(count)
         ]
 

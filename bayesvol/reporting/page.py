@@ -16,6 +16,7 @@ from bayesvol.fit.fit import Fit
 from bayesvol.reporting import sections
 from bayesvol.reporting.figures import drawing
 from bayesvol.reporting.findings import Findings, Units
+from bayesvol.reporting.ranking import Comparison
 from bayesvol.reporting.text import printable
 from bayesvol.seeds import Seed
 
@@ -29,6 +30,7 @@ def report(
     horizon: int = 10,
     level: float = 0.01,
     seed: Seed = 0,
+    compare: str | None = None,
 ) -> Path:
     """Write one self-contained HTML page on a fit, or on several with their comparison.
 
@@ -47,6 +49,9 @@ def report(
         The tail of VaR and ES: 0.01 for 99%.
     seed : int or Generator
         Of the forecast's paths and the predictive checks.
+    compare : {"loo", "lfo", "aic", "bic"}, optional
+        How `compare` ranks several fits. By default "loo" for posteriors and "bic" for point fits, which refit
+        nothing, and "lfo" for a mixture of the two.
 
     Returns
     -------
@@ -56,16 +61,16 @@ def report(
         raise InputError(f"path must be the name of a file, such as 'report.html', not a {type(path).__name__}.")
     fits = by_name(fit, "fits", lambda one: require_fit(one, "report").model.name)
     found = {name: Findings(require_fit(one, "report"), units, horizon, level, seed) for name, one in fits.items()}
-    write_page(found, Path(path), title)
+    if compare is not None and len(found) == 1:
+        raise InputError("compare ranks several fits. Pass a list of them, or leave it out.")
+    write_page(found, Path(path), title, Comparison(found, compare) if len(found) > 1 else None)
     return Path(path)
 
 
 def write_page(
-    found: Mapping[str, Findings], path: Path, title: str | None = None, comparison: sections.Comparison | None = None
+    found: Mapping[str, Findings], path: Path, title: str | None = None, comparison: Comparison | None = None
 ) -> None:
     """`report`, for what has been worked out already."""
-    if comparison is None and len(found) > 1:
-        comparison = sections.Comparison(found)
     order = comparison.order if comparison else list(found)
     names = " and ".join(dict.fromkeys(one.name for x in found.values() for one in x.series))
     # The figures repeat work whose warnings are on the page already.

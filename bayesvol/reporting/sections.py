@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-import bayesvol
 from bayesvol.evaluation.predictive import replicated_statistics
 from bayesvol.fit.summary import formatted
-from bayesvol.reporting import parameter_plots, series_plots, style
+from bayesvol.reporting import evaluation_plots, parameter_plots, series_plots, style
 from bayesvol.reporting.figures import Picture, picture
-from bayesvol.reporting.findings import Attempt, Findings, SeriesFindings, attempt, volatility_power
+from bayesvol.reporting.findings import Findings, SeriesFindings, volatility_power
 from bayesvol.reporting.text import number
 
 _HEADINGS = {
@@ -26,6 +24,14 @@ _HEADINGS = {
     "std_error": "standard error",
     "on_bound": "on a bound",
     "p_value": "p-value",
+    "se": "its error",
+    "elpd_diff": "less the best",
+    "diff_se": "its error",
+    "aic": "AIC",
+    "bic": "BIC",
+    "aic_diff": "less the best",
+    "bic_diff": "less the best",
+    "high_k": "doubtful dates",
 }
 
 
@@ -113,47 +119,16 @@ def _of_series(one: SeriesFindings) -> dict[str, Any]:
 
 
 def _check_pictures(one: SeriesFindings) -> list[Picture]:
-    observed, made = replicated_statistics(one.fit, None, one.seed, one.index)
+    observed, made = replicated_statistics(one.fit, one.checking.get("replicates"), one.seed, one.index)
     draw = partial(series_plots.draw_replicates, units=one.units)
+    of_residuals = {
+        "Quantiles of the residuals": evaluation_plots.qq,
+        "Probability integral transform": evaluation_plots.pit,
+        "Autocorrelations of the residuals": partial(
+            evaluation_plots.autocorrelation, lags=min(20, len(one.fit.rows) // 4)
+        ),
+    }
     return [
-        picture(x, "small", partial(draw, observed=observed[x], made=made[x], legend=x == made.columns[0]))
-        for x in made
+        *(picture(name, "small", partial(plot, one.fit, series=one.index)) for name, plot in of_residuals.items()),
+        *(picture(x, "small", partial(draw, observed=observed[x], made=made[x], legend=False)) for x in made),
     ]
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Several fits side by side."""
-
-    found: Mapping[str, Findings]
-
-    @cached_property
-    def ranking(self) -> Attempt:
-        return attempt(lambda: bayesvol.compare({name: x.fit for name, x in self.found.items()}))
-
-    @property
-    def order(self) -> list[str]:
-        """The names, the best first."""
-        return list(self.found if self.ranking.table is None else self.ranking.table.index)
-
-    def overview(self) -> pd.DataFrame:
-        """Each fit's verdict on its first series."""
-        rows = {}
-        for name in self.order:
-            one = self.found[name].series[0]
-            rows[name] = {
-                "converged": one.fit.converged,
-                "checks failed": "" if one.checks.table is None else f"{len(one.failures)} of {len(one.checks.table)}",
-                **{heading: value for heading, value, _ in one.headlines},
-            }
-        return pd.DataFrame.from_dict(rows, "index")
-
-    def section(self) -> dict[str, Any]:
-        ranking = self.ranking.table
-        return {
-            "overview": table(self.overview(), "model"),
-            "ranking": None if ranking is None else table(ranking, "model", ("reading",)),
-            "reason": self.ranking.reason,
-            "warnings": self.ranking.warnings,
-            "pictures": [],
-        }

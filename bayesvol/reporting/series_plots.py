@@ -143,9 +143,9 @@ def residuals(fit: Fit, ax: Axes | None = None, series: Series = None) -> Axes:
     return style.finish(ax, y="residual (standard deviations)")
 
 
-def draw_replicates(ax: Axes, observed: float, made: pd.Series, units: str | None, legend: bool) -> Axes:
+def draw_replicates(ax: Axes | None, observed: float, made: pd.Series, units: str | None, legend: bool) -> Axes:
     """Draw one statistic of the data among those of the replicates."""
-    low, high = np.quantile(made, [0.01, 0.99])
+    ax, (low, high) = style.axis(ax), np.quantile(made, [0.01, 0.99])
     # Far replicates would squeeze the rest, so those beyond the range are counted in the outer bins.
     counts, edges = np.histogram(np.clip(made, low, high), 24)
     ax.stairs(counts, edges, fill=True, color=style.MAIN, alpha=0.5, linewidth=0, label="model")
@@ -173,7 +173,7 @@ def predictive_check(
     observed, made = replicated_statistics(fit, None, seed, index)
     if statistic not in made:
         raise unknown_name("statistic", statistic, made)
-    return draw_replicates(style.axis(ax), observed[statistic], made[statistic], units, True)
+    return draw_replicates(ax, observed[statistic], made[statistic], units, True)
 
 
 def predictive_checks(
@@ -204,9 +204,9 @@ def news_impact(fit: Fit, ax: Axes | None = None, units: str | None = None, prob
     return style.finish(ax, style.with_units("today's surprise", units), style.with_units("next variance", units, 2))
 
 
-def draw_fan(ax: Axes, fit: Fit, ahead: Forecast, index: int, units: str | None) -> Axes:
+def draw_fan(ax: Axes | None, fit: Fit, ahead: Forecast, index: int, units: str | None) -> Axes:
     """Draw the quantiles of a forecast: of the sum for returns, and of each value for other series."""
-    kind, horizon = fit.model.kind_of(index), ahead.horizon
+    ax, kind, horizon = style.axis(ax), fit.model.kind_of(index), ahead.horizon
     summed, past = kind == "returns", fit.sample.values[index, -max(2 * horizon, 10) :]
     past = past.cumsum() - past.sum() if summed else past
     levels = (0.5, *(level for pair in _FAN.values() for level in pair))
@@ -236,12 +236,12 @@ def forecast(
     """Plot the forecast fan after the last dates: of the cumulative return, or of each value of another series."""
     index, _, units = _about(fit, "forecast", series, units)
     ahead = fit.forecast(horizon, seed, series=index)
-    return draw_fan(style.axis(ax), fit, ahead, index, units)
+    return draw_fan(ax, fit, ahead, index, units)
 
 
-def draw_volatility_ahead(ax: Axes, fit: Fit, ahead: Forecast, index: int, units: str | None) -> Axes:
+def draw_volatility_ahead(ax: Axes | None, fit: Fit, ahead: Forecast, index: int, units: str | None) -> Axes:
     """Draw the last volatilities and their forecast."""
-    kind = fit.model.kind_of(index)
+    ax, kind = style.axis(ax), fit.model.kind_of(index)
     past = _volatilities(fit, index, max(4 * ahead.horizon, 20), 0.95)[0]
     future = expected_volatility(ahead, kind)
     finite = future[np.isfinite(future)]
@@ -263,4 +263,4 @@ def volatility_forecast(
     """Plot the last volatilities, and the forecast of each of the next `horizon`."""
     index, _, units = _about(fit, "volatility_forecast", series, units)
     ahead = fit.forecast(horizon, seed, series=index)
-    return draw_volatility_ahead(style.axis(ax), fit, ahead, index, units)
+    return draw_volatility_ahead(ax, fit, ahead, index, units)

@@ -1,0 +1,102 @@
+"""Run a pipeline, and fit again only what has changed."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bayesvol
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_json, write_table
+from bayesvol.cli.pipeline import Pipeline
+from bayesvol.cli.source import Input
+from bayesvol.errors import InputError, collected_warnings
+from bayesvol.fit.fit import Fit, load
+from bayesvol.models.registry import model_to_dict
+from bayesvol.models.specs import Spec
+from bayesvol.parallel.fingerprint import fingerprint
+from bayesvol.reporting.findings import Findings
+from bayesvol.reporting.page import write_page
+from bayesvol.reporting.ranking import Comparison
+from bayesvol.reporting.text import file_name
+
+_OWN_FILES = ("report.html", "summary.json", "comparison.csv")
+
+
+def run_pipeline(pipeline: Pipeline, force: bool) -> int:
+    """Write a folder for each model, and the comparison, summary and report of all. Give the exit code."""
+    inputs, out, found = _inputs(pipeline), make_folder(pipeline.out), {}
+    for name, spec in pipeline.models.items():
+        folder = make_folder(out / file_name(f"{name}_" if name.lower() in _OWN_FILES else name))
+        fit = _fit(pipeline, name, spec, inputs[name], folder / "fit.nc", force)
+        found[name] = pipeline.outlook.findings(fit, pipeline.estimation.seed, **pipeline.checking)
+        say("\n".join(f"  {line}" for line in found[name].lines()))
+        _write_model(found[name], folder)
+    comparison = Comparison(found, **pipeline.comparing) if len(found) > 1 else None
+    ranking = comparison.ranking.table if comparison else None
+    if ranking is not None:
+        print_table(ranking, "Comparison")
+        say("\n".join(ranking.attrs["notes"]))
+        write_table(ranking, out / "comparison.csv")
+    else:
+        (out / "comparison.csv").unlink(missing_ok=True)
+        if comparison:
+            say(f"The fits cannot be ranked. {comparison.ranking.reason}")
+    converged = all(x.fit.converged for x in found.values())
+    summary = {
+        "converged": converged,
+        "ranking": None if ranking is None else list(ranking.index),
+        "models": {name: x.plain() for name, x in found.items()},
+    }
+    write_json(summary, out / "summary.json")
+    write_page(found, out / "report.html", pipeline.title, comparison)
+    say(f"\nWrote report.html, summary.json and a folder for each model in {out}")
+    return SUCCESS if converged else NOT_CONVERGED
+
+
+def _inputs(pipeline: Pipeline) -> dict[str, Input]:
+    """Read the file once for each kind of model, and refuse it now if any model would."""
+    by_kind: dict[Any, Input] = {}
+    inputs = {}
+    for name, spec in pipeline.models.items():
+        model = spec.model
+        kinds = tuple(model.kind_of(i) for i in range(max(len(model.series), 1)))
+        if kinds not in by_kind:
+            by_kind[kinds] = pipeline.source.read(model)
+        inputs[name] = by_kind[kinds]
+        with collected_warnings():  # the fit gives them
+            model.prepare(inputs[name].data)
+    return inputs
+
+
+def _fit(pipeline: Pipeline, name: str, spec: Spec, read: Input, path: Path, force: bool) -> Fit:
+    estimation = pipeline.estimation
+    seed = estimation.seed if estimation.method == "nuts" else None
+    how = estimation.method, estimation.settings(spec), seed, bayesvol.__version__
+    digest = fingerprint([model_to_dict(spec.model), read.data, how])
+    if not force and (kept := _saved(path, digest)) is not None:
+        say(f"\n{name}: unchanged, so the saved fit is kept")
+        return replace(kept, details={**kept.details, "source": read.record})
+    say(f"\n{name}: fitting {spec.model.name}")
+    fit = estimation.fit(spec, read)
+    fit = replace(fit, details={**fit.details, "inputs": digest})
+    fit.save(path)
+    return fit
+
+
+def _saved(path: Path, digest: str) -> Fit | None:
+    try:
+        fit = load(path)
+    except InputError:  # missing or damaged
+        return None
+    return fit if fit.details.get("inputs") == digest and len(fit.rows) == fit.n_obs else None
+
+
+def _write_model(found: Findings, folder: Path) -> None:
+    write_json(found.plain(), folder / "summary.json")
+    for one in found.series:
+        ending = f"-{one.index + 1}" if len(found.series) > 1 else ""
+        for name, made in (("checks", one.checks), ("forecast", one.outlook)):
+            path = folder / f"{name}{ending}.csv"
+            if made.table is None:
+                path.unlink(missing_ok=True)
+            else:
+                write_table(made.table, path)
