@@ -30,7 +30,8 @@ def _match(acf: np.ndarray, p: int, q: int) -> tuple[np.ndarray, float]:
     """The admissible point whose autocorrelations are nearest to `acf`, as for `_shares`, and their largest gap."""
 
     def gaps(x: np.ndarray) -> np.ndarray:
-        return arma_autocorrelations(*np.split(_shares(x), [p]), len(acf)) - acf
+        impacts, betas = np.split(_shares(x), [p])
+        return arma_autocorrelations(impacts, betas, len(acf)) - acf
 
     best = None
     for impact, memory in ((0.1, 0.8), (0.3, 0.2), (0.03, 0.97)):

@@ -56,7 +56,7 @@ class Gumbel(Shock):
         near = 30
         variance, third = special.zeta(2, near + 1), special.zeta(3, near + 1)
         terms = [*((1.0, 1 / k) for k in range(1, near + 1)), (variance**3 / third**2, third / variance)]
-        total = sum(size * (rng.gamma(shape / parts, 1, (count, parts)) - shape / parts) for shape, size in terms)
+        total: Any = sum(size * (rng.gamma(shape / parts, 1, (count, parts)) - shape / parts) for shape, size in terms)
         return self.side * self.scale * (total + np.euler_gamma / parts)
 
     def moment(self, p: Params, order: int) -> Any:
