@@ -1,0 +1,40 @@
+# Each target sets up what it needs in $(VENV). PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint bench notebooks reports
+
+demo: $(VENV)/.base
+	$(BIN)/bayesvol fit example:sp500 --model rtgarch --set leverage=true --set dist=t --seed 1 --out demo
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest -q -n 2
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/pytest -q -n 2 -m slow
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+notebooks: $(VENV)/.with-notebooks
+	$(BIN)/jupyter execute --inplace notebooks/$(ONLY)*.ipynb
+
+reports: $(VENV)/.base
+	$(if $(DATA),,$(error Name the folder of data: make reports DATA=path))
+	$(BIN)/python -m reports "$(DATA)" $(ONLY)
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.base
+	$(BIN)/python -m pip install -q -e '.[$*]'
+	touch $@

@@ -1,0 +1,40 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|console|toml)(?: +title=\"(.+)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def as_script(page):
+    """Python blocks as they stand, `$ bayesvol` lines as calls, and titled TOML blocks as files."""
+    for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python":
+            yield text
+        elif title:
+            yield f"__import__('pathlib').Path({title!r}).write_text({text!r}, encoding='utf-8')"
+        elif language == "console":
+            for line in re.findall(r"^\$ bayesvol (.*)", text.replace("\\\n", " "), re.MULTILINE):
+                command = [sys.executable, "-m", "bayesvol", *shlex.split(line, comments=True)]
+                yield f"__import__('subprocess').run({command!r}, check=True)"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(as_script(page))], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path):
+    (tmp_path / "models").symlink_to(ROOT / "models")
+    script = "\n".join(as_script(page))
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("reports/*.md"))], ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
