@@ -19,7 +19,9 @@ _NOVAS = {"novas": "simple", "simple-novas": "simple", "exponential-novas": "exp
 MaybeOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="A folder to write the table in.")]
 First = Annotated[
     str | None,
-    typer.Option(metavar="DATE|N", help="The first date to forecast, or its position: -250 for the last 250."),
+    typer.Option(
+        metavar="DATE|N", help="The first date to forecast (2015-01-02) or its position: -250 for the last 250."
+    ),
 ]
 Target = Annotated[str | None, typer.Option(metavar="NAME", help="Which of a model's several series.")]
 

@@ -97,7 +97,7 @@ def _memory_rows(z: np.ndarray, lags: int) -> Iterator[_Row]:
         "Ljung-Box of squares",
         _ljung_box(z * z, lags),
         "No clustering is left.",
-        "Large residuals cluster: try more lags or another recursion.",
+        "Their sizes are autocorrelated: try more lags or another recursion.",
     )
     yield _row(
         "ARCH-LM",

@@ -83,7 +83,8 @@ def _window(sample: Sample, position: int, stop: int, length: int | None) -> Sam
     begin = 0 if length is None else position - length
     history = sample.history
     if history is not None and begin:
-        history = pd.concat([history, sample.data.iloc[:begin]])
+        earlier = sample.values[:, : sample.n_history + begin]
+        history = pd.DataFrame(earlier.T) if history.ndim == 2 else pd.Series(earlier[0])
     return Sample(sample.data.iloc[begin:stop], history, position - begin)
 
 

@@ -9,7 +9,6 @@ from bayesvol.errors import InputError
 from bayesvol.models.conditional import Conditional
 
 _FEWEST_IN_TAIL = 10
-_PROBED = 8
 _SECANT_STEPS, _MOST_STEPS = 12, 80
 
 
@@ -43,7 +42,9 @@ def mixture_var(law: Conditional, level: float, sign: int, weights: np.ndarray |
     low, high = each.min(axis=0), each.max(axis=0)
     if len(each) == 1:
         return low
-    whole = (each[:_PROBED] == np.rint(each[:_PROBED])).all(axis=0) & (high == np.rint(high))  # a law of counts
+    whole = high == np.rint(high)
+    if whole.any():  # a law of counts has nothing between whole numbers
+        whole &= _tail(law, high, sign, None) == _tail(law, high + 0.5, sign, None)
     loss, target = mixed(each, weights), special.ndtri(level)
     slope, done = -1 / np.sqrt(mixed(law.variance(), weights)), ~(high > low)
     low, loss, before = np.where(whole, low - 1, low), np.where(done, high, np.where(whole, np.floor(loss), loss)), None
