@@ -1,7 +1,7 @@
 """Turn traced expressions into a native function, through the LLVM that Numba ships.
 
 Going to LLVM directly skips Numba's type inference, so a model compiles in a fraction of a second and
-needs neither a C compiler nor a cache on disk.
+needs no C compiler. Only the few that take longer are kept on disk.
 """
 
 import ctypes
@@ -30,6 +30,7 @@ _INSTRUCTIONS = {
     "abs": "call double @llvm.fabs.f64(double {})",
 }
 _COMPILING = threading.Lock()
+_LONG_SOURCE = 150_000  # characters, which take about a second to compile
 
 
 @dataclass(frozen=True)
@@ -217,8 +218,22 @@ def _compile(source: str) -> Any:
     module = llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
-    passes.getModulePassManager().run(module, passes)
+    stored = _stored_object(source, machine.triple, llvm.get_host_cpu_name(), features)
+    known = stored.read() if stored else None
+    if known is None:
+        passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+        passes.getModulePassManager().run(module, passes)
     engine = llvm.create_mcjit_compiler(module, machine)
+    if stored:
+        engine.set_object_cache(lambda _, code: stored.write(code), lambda _: known)
     engine.finalize_object()
     return engine
+
+
+def _stored_object(source: str, *processor: str) -> Any:
+    """Return the disk cache's entry for a long source, unless that holds an address of this process."""
+    if len(source) < _LONG_SOURCE or "inttoptr" in source:
+        return None
+    from bayesvol.graph.object_cache import StoredObject
+
+    return StoredObject(source, processor, llvm.llvm_version_info)
