@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayesvol as bv
+from bayesvol.models.shocks.student_tail import student_cdf
 from tests.evaluation.examples import GARCH, posterior, returns, with_draws
 
 FLAT = {"mu": 0, "omega": 1, "alpha": 0, "beta": 0}
@@ -36,6 +37,12 @@ def test_a_wide_mixture_is_exact(level):
     assert fit.forecast().risk(level).loc[1].tolist()[:2] == pytest.approx([-edge, area / level - edge], rel=1e-6)
     assert bv.value_at_risk(fit, level).to_numpy() == pytest.approx(-edge, rel=1e-8)
     assert bv.expected_shortfall(fit, level).to_numpy() == pytest.approx(area / level - edge, rel=1e-6)
+
+
+def test_the_quick_tail_of_the_t_law_is_scipys():
+    nu, far = np.geomspace(2.001, 1e5, 300)[:, None], np.geomspace(0.1, 30, 100)
+    t = np.tile([*-far, *far, 0, -1.5, -1e200, -np.inf, np.inf, np.nan], (300, 1))
+    np.testing.assert_allclose(student_cdf(nu, t), stats.t.cdf(t, nu), rtol=1e-10)
 
 
 def test_a_mixture_of_variances_is_exact():

@@ -11,6 +11,7 @@ from bayesvol.graph import ops
 from bayesvol.models.parameters import Parameter, Params
 from bayesvol.models.priors import Prior
 from bayesvol.models.shocks.base import Shock
+from bayesvol.models.shocks.student_tail import student_cdf
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class StudentT(Shock):
         return self.log_peak(p) - (p["nu"] + 1) / 2 * ops.log1p(z * z * (1 / (p["nu"] - 2)))
 
     def cdf(self, p: Params, z: Any) -> np.ndarray:
-        return special.stdtr(p["nu"], z * np.sqrt(p["nu"] / (p["nu"] - 2)))
+        return student_cdf(p["nu"], z * np.sqrt(p["nu"] / (p["nu"] - 2)))
 
     def quantile(self, p: Params, level: Any) -> np.ndarray:
         return special.stdtrit(p["nu"], level) * np.sqrt((p["nu"] - 2) / p["nu"])
