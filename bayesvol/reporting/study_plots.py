@@ -43,7 +43,9 @@ def panel(study: PanelFits | PooledFits, parameter: str = "persistence", ax: Axe
     if named:
         ax.set_yticks(range(len(order)), [label(name, 30) for name in order])
     ax.set_ylim(-0.6, len(order) - 0.4)
-    return style.finish(ax, x=parameter, y="series" if named else "series, in order")
+    if "model" in table:
+        ax.legend(frameon=False, fontsize=8.5, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    return style.finish(ax, x=parameter, y="series" if named else "series, in order", legend=False)
 
 
 def recovery(
@@ -182,6 +184,8 @@ def prior_predictive(check: PriorPredictive, statistics: Names = None, ax: Any =
         if low > 0 and high > 20 * low:
             axis.set_xscale("log")
             axis.set_xlim(low / 1.3, high * 1.3)
+            axis.xaxis.set_major_formatter("{x:g}")
+            axis.tick_params(axis="x", which="minor", labelbottom=False)
         else:
             axis.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
         style.finish(axis, x=name, y="share below", legend=axis is axes[0])

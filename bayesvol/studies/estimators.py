@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.fit.fit import Fit
+from bayesvol.fit.summary import posterior_table
 from bayesvol.inference.point import fix
 from bayesvol.models.base import Model
 
@@ -142,9 +143,23 @@ class Estimator:
 
 def estimates(fit: Fit, prob: float) -> dict[str, list[float]]:
     """Give the `ESTIMATE_COLUMNS` of each parameter and derived quantity; NaN where a fit has no errors."""
-    table = fit.summary(prob).rename(columns={"mean": "estimate", "sd": "std_error"})
+    if fit.is_posterior:
+        # Without their chains the draws get no diagnostics, which the sampler has found already.
+        pooled = {name: x.reshape(-1, 1) for name, x in fit.quantities().items()}
+        table = posterior_table(pooled, prob).rename(columns={"mean": "estimate", "sd": "std_error"})
+    else:
+        table = fit.summary(prob)
     values = table.reindex(columns=ESTIMATE_COLUMNS).to_numpy(float)
     return dict(zip(table.index, values.tolist(), strict=True))
+
+
+def health(fit: Fit) -> dict[str, float]:
+    """Give a posterior's `divergences`, its largest `r_hat` and its smallest `ess_bulk`."""
+    return {
+        "divergences": fit.details.get("divergences", 0),
+        "r_hat": max(fit.details.get("r_hat", {}).values(), default=np.nan),
+        "ess_bulk": min(fit.details.get("ess_bulk", {}).values(), default=np.nan),
+    }
 
 
 def spawn_seeds(seed: int, count: int) -> list[int]:

@@ -18,7 +18,7 @@ from bayesvol.models.specs import Spec
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task, TaskResult
 from bayesvol.seeds import Seed
-from bayesvol.studies.estimators import ESTIMATE_COLUMNS, Estimator, Method, estimates
+from bayesvol.studies.estimators import ESTIMATE_COLUMNS, Estimator, Method, estimates, health
 from bayesvol.studies.panel_data import Panel, as_panel, without_gaps
 
 Key = tuple[Hashable, str]
@@ -70,8 +70,9 @@ class PanelFits:
     ----------
     table : DataFrame
         A row for each `series` and `model`: `n_obs`, `converged`, each parameter and derived quantity (a
-        posterior's mean), `next_volatility`, `loglik`, `aic` and `bic` of a point fit, `gaps` (missing dates
-        inside the series, which were dropped), `warnings` and `error`. The last two are empty if all is well.
+        posterior's mean), `next_volatility`, `loglik`, `aic` and `bic` of a point fit, `divergences` and the worst
+        `r_hat` and `ess_bulk` of a posterior, `gaps` (missing dates inside the series, which were dropped),
+        `warnings` and `error`. The last two are empty if all is well.
     parameters : DataFrame
         A row for each `series`, `model` and `parameter`: `estimate`, `std_error`, `lower` and `upper`.
     fits : mapping
@@ -100,7 +101,7 @@ class PanelFits:
         )
 
     def __repr__(self) -> str:
-        return f"{self.heading}\n{self.table!r}"
+        return f"{self.heading}\n{self.table.to_string(max_rows=20, max_colwidth=40, float_format='{:.4g}'.format)}"
 
     def _repr_html_(self) -> str:
         return f"<p>{self.heading}</p>{self.table.to_html(max_rows=20)}"
@@ -185,7 +186,7 @@ def fit_many(
         progress=progress,
         description="Fitting",
     )
-    study = _gather(results, seed)
+    study = _gather(results, [x for spec in labelled.values() for x in spec.model.layout.labels], seed)
     _warn_of_trouble(study)
     return study
 
@@ -256,8 +257,7 @@ def _fit_one(estimator: Estimator, prob: float, keep: bool, task: Task) -> dict[
         found = {"n_obs": fit.n_obs, "converged": fit.converged, "estimates": estimates(fit, prob)}
         law = fit.model.condition(fit.flat_draws, fit.sample, fit.rows[-1:] + 1)
         more: dict[str, Any] = {"next_volatility": float(law.volatility().mean())}
-        if not fit.is_posterior:
-            more |= {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
+        more |= health(fit) if fit.is_posterior else {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
     found["more"] = more | {"gaps": gaps}
     found["warnings"] = " ".join(dict.fromkeys([*warnings, *fit.notes]))
     if keep and task.folder is not None:
@@ -267,9 +267,9 @@ def _fit_one(estimator: Estimator, prob: float, keep: bool, task: Task) -> dict[
     return found
 
 
-def _gather(results: list[TaskResult], seed: int) -> PanelFits:
+def _gather(results: list[TaskResult], labels: list[str], seed: int) -> PanelFits:
     rows, parameters, held, absent = [], [], {}, {}
-    quantities: dict[str, None] = {}
+    quantities = dict.fromkeys(labels)
     more: dict[str, None] = {}
     for result in results:
         row = dict(zip(("series", "model"), result.key, strict=True)) | {"error": result.error or ""}
@@ -289,7 +289,7 @@ def _gather(results: list[TaskResult], seed: int) -> PanelFits:
             absent[result.key] = "The study ran with keep_fits=False."
     columns = ["series", "model", "n_obs", "converged", *quantities, *more, "warnings", "error"]
     table = pd.DataFrame(rows, columns=columns)
-    table = table.astype({name: "Int64" for name in ("n_obs", "gaps") if name in table})
+    table = table.astype({name: "Int64" for name in ("n_obs", "gaps", "divergences") if name in table})
     long = pd.DataFrame(parameters, columns=["series", "model", "parameter", *ESTIMATE_COLUMNS])
     return PanelFits(table, long, Fits(held, absent), seed)
 

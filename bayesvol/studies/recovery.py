@@ -60,7 +60,8 @@ class Recovery:
     seed: int
 
     def __repr__(self) -> str:
-        return f"Recovery of {self.model.name}: {len(self.errors)} fit(s) failed\n{self.table!r}"
+        table = self.table.to_string(max_rows=60, index=False, float_format="{:.4g}".format)
+        return f"Recovery of {self.model.name}: {len(self.errors)} fit(s) failed\n{table}"
 
     def _repr_html_(self) -> str:
         return self.table.to_html(max_rows=60)

@@ -17,7 +17,7 @@ from bayesvol.models.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
 from bayesvol.seeds import Seed
-from bayesvol.studies.estimators import Estimator, Method, spawn_seeds
+from bayesvol.studies.estimators import Estimator, Method, health, spawn_seeds
 from bayesvol.studies.prior import scales_without_data
 from bayesvol.studies.uniformity import counts_up_to, uniformity_band, uniformity_p_value
 
@@ -172,7 +172,7 @@ def sbc(
     errors = pd.Series({x.key: x.error for x in results if not x.ok}, dtype=object, name="error")
     if len(errors) == len(results):
         raise InputError(f"Every replication failed. The first gave {errors.iloc[0]}")
-    ranks, truths, health = (
+    ranks, truths, checks = (
         pd.DataFrame.from_dict({x.key: x.value[part] for x in results if x.ok}, "index").rename_axis("replication")
         for part in ("ranks", "truths", "health")
     )
@@ -181,13 +181,13 @@ def sbc(
             f"{len(errors)} of {len(results)} replications failed. The first gave {errors.iloc[0]}",
             BayesvolWarning,
         )
-    if (few := (health["ess_bulk"] < kept).mean()) > 0.1:
+    if (few := (checks["ess_bulk"] < kept).mean()) > 0.1:
         warn(
             f"{few:.0%} of the fits have under {kept} effective draws, which alone piles ranks at both ends."
             " Ask for more draws, or lower kept.",
             BayesvolWarning,
         )
-    return RankCalibration(model, n, ranks, truths, health, errors, kept, level, seed)
+    return RankCalibration(model, n, ranks, truths, checks, errors, kept, level, seed)
 
 
 def _sampler(method: Method, options: dict[str, Any], kept: int) -> Estimator:
@@ -216,12 +216,7 @@ def _replicate(
     ranks = {
         name: int((x[1:] < x[0]).sum() + rng.integers((x[1:] == x[0]).sum() + 1)) for name, x in quantities.items()
     }
-    health = {
-        "divergences": fit.details.get("divergences", 0),
-        "r_hat": max(fit.details.get("r_hat", {}).values(), default=np.nan),
-        "ess_bulk": min(fit.details.get("ess_bulk", {}).values(), default=np.nan),
-    }
-    return {"ranks": ranks, "truths": {name: float(x[0]) for name, x in quantities.items()}, "health": health}
+    return {"ranks": ranks, "truths": {name: float(x[0]) for name, x in quantities.items()}, "health": health(fit)}
 
 
 def _quantities(fit: Fit, points: np.ndarray) -> dict[str, np.ndarray]:

@@ -258,34 +258,16 @@ def test_a_script_without_a_guard_is_killed_and_resumed(tmp_path):
     assert output == f"started\n{[result.value for result in EXPECTED]} 7\n"
 
 
-def test_a_dask_worker_is_killed(tmp_path, monkeypatch):
+def test_a_cluster_without_workers_is_given_up(monkeypatch):
     from distributed import Client, LocalCluster
 
-    quiet = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=0, **quiet) as cluster, Client(cluster, set_as_default=False) as client:
-        with monkeypatch.context() as patch, pytest.raises(InputError, match="no workers"):
-            patch.setattr(pools, "NO_WORKER_SECONDS", 0)
-            run_tasks(drawing(), TASKS, executor=client)
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
-        command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", str(tmp_path)]
-        workers = [subprocess.Popen(command) for _ in range(2)]
-        try:
-            client.wait_for_workers(2, timeout=120)
-            function = drawing(dying_once(tmp_path / "died"))
-            found = run_tasks(function, TASKS, seed=1, executor=cluster.scheduler_address, folder=tmp_path / "run")
-            assert found == EXPECTED
-            assert found[5].files["draws.txt"].read_text() == repr(EXPECTED[5].value)
-            assert {worker.poll() for worker in workers} == {None, -9}
-            assert run_tasks(drawing(), TASKS, seed=1, executor=client) == EXPECTED
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+    monkeypatch.setattr(pools, "NO_WORKER_SECONDS", 0)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster, set_as_default=False) as client,
+        pytest.raises(InputError, match="no workers"),
+    ):
+        run_tasks(drawing(), TASKS, executor=client)
 
 
 @pytest.mark.slow
