@@ -98,6 +98,11 @@ class Fit:
         return self.method == "nuts"
 
     @property
+    def is_risk_neutral(self) -> bool:
+        """Whether the parameters came from option quotes, so that the data need have no density under them."""
+        return "pricing" in self.details
+
+    @property
     def seed(self) -> int | None:
         """The seed that repeats a posterior."""
         return self.details.get("settings", {}).get("seed")
@@ -293,7 +298,8 @@ class Fit:
         sample = self.sample.extend(new)
         self.model.check_data(sample, self.sample.n_rows)
         moved = replace(self, sample=sample)
-        moved.require_finite(len(self.sample.data))
+        if not self.is_risk_neutral:
+            moved.require_finite(len(self.sample.data))
         return moved
 
     # Other forms.
@@ -351,7 +357,7 @@ class Fit:
             + (f"; updated through {added} more, to {place(index, -1)}" if added else ""),
             *(
                 []
-                if self.is_posterior
+                if self.is_posterior or self.is_risk_neutral
                 else [f"Log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"]
             ),
             *(f"On the bound of {text}" for text in self.on_bound),
