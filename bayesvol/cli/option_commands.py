@@ -1,6 +1,7 @@
 """The commands that price options and calibrate to their quotes."""
 
 import math
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,7 +56,7 @@ def price(
     hidden = "^delta_" if saved.is_posterior else "_lower$|_upper$"
     shown = table.drop(columns=table.filter(regex=hidden).columns).reset_index()
     print_table(shown, f"European {kind}s under {saved.model.name}, spot {spot:g}", index=False)
-    if "pricing" not in saved.details:
+    if not saved.is_risk_neutral:
         say("\nThis is a fit to history, so the prices carry no variance risk premium.")
     if out:
         from bayesvol.reporting.option_plots import smile, term_structure
@@ -93,11 +94,10 @@ def calibrate(
     """Calibrate risk-neutral parameters to option QUOTES, given a FILE of daily realized variance."""
     from bayesvol.models.specs import read_spec
     from bayesvol.options.panel import Panel
-    from bayesvol.reporting.text import file_name
 
     estimation = Estimation(method, seed, draws, tune, chains, cores, target_accept)
     specs = {spec.model.name: spec for spec in (read_spec(name, changes) for name in model)}
-    if len(specs) < len(model):
+    if len(set(map(_folder_name, specs))) < len(model):
         raise InputError("Two of the models have the same class and options. Calibrate them in separate runs.")
     read = source.read(next(iter(specs.values())).model)
     calendar = {"nyse": "nyse", "none": None}.get(holidays.lower(), holidays.split(","))
@@ -114,11 +114,17 @@ def calibrate(
     for name, spec in specs.items():
         settings: dict[str, Any] = given | estimation.settings(spec) | ({} if cores is None else {"cores": cores})
         results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **settings)
-        _write(result, out if len(specs) == 1 else make_folder(out / file_name(name)))
-        say(f"\n{result!r}")
+        folder = out if len(specs) == 1 else make_folder(out / _folder_name(name))
+        _write(result, folder)
+        say(f"\n{result!r}\nWrote fit.nc, summary.json, errors.csv and smiles.png in {folder}.")
     _report_errors(results, out)
-    say(f"\nWrote the results in {out}.")
+    say(f"\nWrote {'ivrmse.csv and comparison.csv' if len(specs) > 1 else 'ivrmse.csv'} in {out}.")
     return SUCCESS if all(result.converged for result in results.values()) else NOT_CONVERGED
+
+
+def _folder_name(model_name: str) -> str:
+    """Turn ARG(q=1) into arg_q_1."""
+    return re.sub(r"[^a-z0-9]+", "_", model_name.lower()).strip("_")
 
 
 def _write(result: Any, folder: Path) -> None:

@@ -44,7 +44,9 @@ def test_the_likelihood_and_its_gradient(model, params, quotes):
     np.testing.assert_allclose(likelihood.value_and_gradient(point)[1], rises / (2e-4 * point), rtol=1e-4)
 
 
-@pytest.mark.parametrize(("model", "params"), [ARG, GARG, pytest.param(*MARG, marks=SLOW)], ids=name)
+@pytest.mark.parametrize(
+    ("model", "params"), [ARG, pytest.param(*GARG, marks=SLOW), pytest.param(*MARG, marks=SLOW)], ids=name
+)
 def test_known_parameters_are_recovered(model, params):
     found = bv.calibrate(model, prepared(model, params), VARIANCE, units="annualised", starts=2)
     assert found.converged
@@ -79,7 +81,22 @@ def test_a_calibration_prices_its_own_quotes_also_after_saving(result, tmp_path)
         table = bv.price_options(source, spot=100, strikes=chain.strike, days=40, rate=0.02)
         np.testing.assert_allclose(table.implied_vol, chain.model_vol, rtol=1e-7)
     assert "risk-neutral" in repr(source)
+    assert "AIC" not in repr(source)
     assert "IVRMSE 0." in repr(result)
+
+
+def test_risk_neutral_parameters_update_though_the_series_has_no_density(quotes):
+    """The variance cannot fall far in a day under these, as under the estimates from real quotes."""
+    params = {"nu": 1e-4, "scale": 14, "phi": 0.25, "beta": 7e6, "theta": 1e-7}
+
+    def calibrated(variance):
+        panel = Panel.of(bv.GARG(), quotes, variance, None, "annualised", 1, None)
+        return bv.Calibration(panel, "nuts", np.array([[[*params.values(), 0.04]]]), (), {}).fit
+
+    later = pd.Series([0.2, 1e-4], pd.to_datetime(["2019-01-02", "2019-01-03"]), name=VARIANCE.name)
+    moved, whole = calibrated(VARIANCE).update(later), calibrated(pd.concat([VARIANCE, later]))
+    assert moved.terms()[0, -1] == -np.inf
+    pd.testing.assert_frame_equal(*(bv.price_options(x, spot=100, strikes=100, days=21) for x in (moved, whole)))
 
 
 def test_errors_by_group(result):

@@ -26,28 +26,11 @@ def posterior():
 
 def test_price_writes_what_the_function_gives(posterior, tmp_path, capsys):
     posterior.save(tmp_path / "fit.nc")
-    terms = [
-        "price",
-        tmp_path,
-        "--spot",
-        100,
-        "--strikes",
-        "90:110:10,125",
-        "--days",
-        "5,21",
-        "--kind",
-        "put",
-    ]
+    terms = ["price", tmp_path, "--spot", 100, "--strikes", "90:110:10,125", "--days", "5,21", "--kind", "put"]
     assert run(*terms, "--rate", 0.02, "--units", "annualised", "--out", tmp_path / "out") == 0
     assert "no variance risk premium" in capsys.readouterr().out
     expected = bv.price_options(
-        posterior,
-        spot=100,
-        strikes=[90, 100, 110, 125],
-        days=[5, 21],
-        rate=0.02,
-        kind="put",
-        units="annualised",
+        posterior, spot=100, strikes=[90, 100, 110, 125], days=[5, 21], rate=0.02, kind="put", units="annualised"
     )
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out" / "prices.csv", index_col=[0, 1]), expected)
     assert run(*terms) == 2
@@ -66,11 +49,11 @@ def test_calibrate_then_price(tmp_path, capsys):
     assert run(*files, *options) == 0
     assert "IVRMSE by maturity" in capsys.readouterr().out
     comparison = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col=0)
-    paths = {json.loads(path.read_text())["model"]: path for path in (tmp_path / "out").glob("*/summary.json")}
-    summary = json.loads(paths["ARG(q=1)"].read_text())
+    folder = tmp_path / "out" / "arg_q_1"
+    summary = json.loads((folder / "summary.json").read_text())
     assert summary["params"] == pytest.approx(ARG[1], rel=0.15)
     assert summary["ivrmse"] == pytest.approx(comparison.ivrmse["ARG(q=1)"])
-    assert run("price", paths["ARG(q=1)"].parent, "--spot", 100, "--strikes", 100, "--days", 21) == 0
+    assert run("price", folder, "--spot", 100, "--strikes", 100, "--days", 21) == 0
     assert "risk premium" not in capsys.readouterr().out
 
 

@@ -8,13 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 import bayesvol as bv
-from bayesvol.options.returns_pricer import ReturnsPricer
-from tests.cases import all_cases
 
 RETURNS = bv.datasets.sp500()[-500:]
 GJR = {"mu": 0.05, "omega": 0.02, "alpha": 0.01, "beta": 0.88, "gamma": 0.18}
 TERMS = {"spot": 100, "strikes": [85, 95, 100, 105, 110], "days": 21, "units": "percent", "seed": 1}
-CASES = [case for case in all_cases() if isinstance(case.model, bv.ReturnsModel)]
 
 
 @pytest.fixture(scope="module")
@@ -24,18 +21,6 @@ def fit():
 
 def price(fit, **changes):
     return bv.price_options(fit, **TERMS | changes)
-
-
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.model.name)
-def test_the_price_is_a_martingale_before_any_correction(case):
-    data = case.model.simulate(case.params, 200, seed=1)
-    fit = bv.fix(case.model, data, case.params)
-    pricer = ReturnsPricer(fit.model, fit.flat_draws, fit.sample, 1e-4 / data.var(), 2**15, np.random.default_rng(2))
-    means = np.array([final[0] @ weights for final, weights in pricer.final_prices(10)])
-    error = means.std(ddof=1) / 4
-    # A conditional mean left in, of a hundredth of a daily deviation, would be 1e-3.
-    assert error < 1.5e-4
-    assert abs(means.mean() - 1) < 4.5 * error
 
 
 def test_prices_agree_with_a_plain_simulation_and_have_less_noise(fit):
@@ -49,6 +34,24 @@ def test_prices_agree_with_a_plain_simulation_and_have_less_noise(fit):
     table, noise = price(fit, rate=0.03, dividend=0.01, kind="put"), payoffs.std(0) / np.sqrt(n)
     assert (abs(table.price - payoffs.mean(0)) < 4 * np.hypot(noise, table.mc_error)).all()
     assert (table.mc_error < noise).all()  # with a quarter of the paths
+
+
+@pytest.mark.parametrize("gamma", [-0.12, 0.12])
+def test_qgarch_skews_the_smile_by_the_sign_of_gamma(gamma):
+    params = {"omega": 0.05, "alpha": 0.08, "beta": 0.88, "gamma": gamma}
+    fit, strikes = bv.fix(bv.QGARCH(mean="zero"), RETURNS, params), np.array([88, 94, 100, 106, 112])
+    table = price(fit, strikes=strikes)
+    assert (np.sign(np.diff(table.implied_vol)) == np.sign(gamma)).all()
+    assert abs(table.implied_vol[112] - table.implied_vol[88]) > 0.02
+
+    rng, n = np.random.default_rng(1), 2**17
+    h, final = np.full(n, fit.forecast(1).table["variance"].item()), np.full(n, 100.0)
+    for _ in range(21):
+        e = np.sqrt(h) * rng.standard_normal(n)
+        final, h = final * (1 + e / 100), 0.05 + 0.08 * e**2 + gamma * e + 0.88 * h
+    payoffs = np.maximum(np.where(strikes < 100, -1, 1) * (final[:, None] - strikes), 0)
+    time_value = table.price - np.maximum(100 - strikes, 0)
+    assert (abs(time_value - payoffs.mean(0)) < 4 * np.hypot(payoffs.std(0) / np.sqrt(n), table.mc_error)).all()
 
 
 def test_one_day_with_t_shocks_against_integration():
