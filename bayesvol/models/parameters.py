@@ -82,12 +82,14 @@ class Constraint:
 
     It holds by construction if the slack is linear, or a concave quadratic, in its last-placed parameter, with
     a leading coefficient that keeps its sign. Otherwise it is a wall, outside which the density is zero.
+    With `estimates_only` it limits estimates as a prior's support does, and given parameters may break it.
     """
 
     text: str
     slack: Any
     strict: bool = False
     cure: str = ""
+    estimates_only: bool = False
 
 
 class Layout:

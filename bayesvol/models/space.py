@@ -125,8 +125,9 @@ class Space:
         )
         p = layout.split(self._values)
         self._units = [tuple(map(constant, x.factor_and_offset(p, self._scales))) for x in self.owners]
-        self.constraints = [*self._limits(), *constraints(p, self._scales)]
-        self.prior_limits = self._prior_limits()
+        rules = [*self._limits(), *constraints(p, self._scales)]
+        self.constraints = [x for x in rules if not x.estimates_only]
+        self.prior_limits = self._prior_limits() + [x for x in rules if x.estimates_only and self.involved(x)]
         self.slots, self._walls = self._place()
 
     def _settings(self, parameter: Parameter) -> Sequence[Any]:
@@ -184,8 +185,8 @@ class Space:
 
     def empty(self) -> InputError:
         """Make the error for priors that leave no room."""
-        rules = ", ".join(x.text for x in self.constraints)
-        cures = "".join(f" {x.cure}" for x in self.constraints if x.cure)
+        listed = [*self.constraints, *(x for x in self.prior_limits if x.estimates_only)]
+        rules, cures = ", ".join(x.text for x in listed), "".join(f" {x.cure}" for x in listed if x.cure)
         return InputError(f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}")
 
     def _known(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[Expr, Any]:

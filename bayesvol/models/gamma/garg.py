@@ -42,6 +42,9 @@ class GARG(GammaModel):
         Fit by the order-two pseudo-likelihood in place of the exact one.
     tolerance : float
         The error allowed in each date's log-density, from 1e-12 to 1e-3. A fit warns where it is missed.
+    max_decay : float
+        The largest sum(beta theta) that an estimate may have; given parameters are free of it. A gradient
+        costs ever more as that sum nears 1, and one gross outlier can draw the search there. 1 lifts the limit.
     priors, start, stationary
         As for every `Model`. scale, xi and start are in the units of the series.
     """
@@ -51,6 +54,7 @@ class GARG(GammaModel):
     zeros: bool = False
     pseudo: bool = False
     tolerance: float = 1e-6
+    max_decay: float = 0.99
 
     # A gradient takes milliseconds, and the posterior is near enough to normal for long steps.
     sampler_defaults: ClassVar[dict[str, Any]] = {"tune": 300, "target_accept": 0.8}
@@ -61,6 +65,8 @@ class GARG(GammaModel):
         require_count("q, the number of lags of psi (for none, use ARG),", self.q)
         if not isinstance(self.tolerance, Real) or not 1e-12 <= self.tolerance <= 1e-3:
             raise InputError(f"tolerance must be a number from 1e-12 to 1e-3, not {self.tolerance!r}.")
+        if isinstance(self.max_decay, bool) or not isinstance(self.max_decay, Real) or not 0 < self.max_decay <= 1:
+            raise InputError(f"max_decay must be a number above 0 and at most 1, not {self.max_decay!r}.")
 
     def parameters(self) -> list[Parameter]:
         return [
@@ -70,9 +76,16 @@ class GARG(GammaModel):
         ]
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
-        text = "beta" if self.zeros else "beta theta"
-        total = sum(p["beta"] if self.zeros else self.cumulant_recursion(p, 1).decays)
-        return [Constraint(f"{text if self.q == 1 else f'sum({text})'} < 1", 1 - total, strict=True)]
+        def summed(text: str) -> str:
+            return text if self.q == 1 else f"sum({text})"
+
+        decay = sum(self.cumulant_recursion(p, 1).decays)
+        text, total = ("beta", sum(p["beta"])) if self.zeros else ("beta theta", decay)
+        rules = [Constraint(f"{summed(text)} < 1", 1 - total, strict=True)]
+        if self.max_decay < 1:
+            text = f"{summed('beta theta')} <= {self.max_decay:g} (max_decay)"
+            rules.append(Constraint(text, self.max_decay - decay, cure="Or raise max_decay.", estimates_only=True))
+        return rules
 
     def equation(self) -> str:
         inputs = " + ".join(["x[t]", *lags.lag_terms("weight", self.p - 1, "x[t-{}]")])
