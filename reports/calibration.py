@@ -66,7 +66,7 @@ log-likelihood. Each gets an exact test of uniformity, and a model fails if a p-
 number of its quantities. No fit is dropped. Every model has `start=1` and the priors listed under its name.
 
 `python -m reports.calibration` writes this page, with the seed {seed}. The slow tests run the same studies.
-The test finds gross faults, such as a bias of a third of a posterior standard deviation. It says nothing of whether a
+With this many replications the test can miss a bias that is small beside the spread. It does not say whether a
 model suits real data.
 
 The last model is wrong on purpose, and must fail: its density takes dz/de = 1/lambda, as if lambda did not

@@ -30,6 +30,8 @@ _INSTRUCTIONS = {
     "abs": "call double @llvm.fabs.f64(double {})",
 }
 _COMPILING = threading.Lock()
+# By source. Threads that race through a cache each get a result, and a bare address must outlive the loser's.
+_ENGINES: dict[str, Any] = {}
 _LONG_SOURCE = 150_000  # characters, which take about a second to compile
 
 
@@ -192,15 +194,21 @@ class Function:
         """Return from the function, from any place in it."""
         self.do(f"ret {self._returns} {result}\nafter{next(self._names)}:")
 
-    def compile(self, result: str = "0") -> Compiled:
-        """End the function by returning a register, and compile it for this processor."""
+    def compile(self, result: str = "0", lasting: bool = True) -> Compiled:
+        """End the function by returning a register, and compile it for this processor.
+
+        The code lives as long as the process, or without `lasting` as long as the returned object.
+        """
         arguments = ", ".join(f"{kind} %{name}" for name, kind in self._arguments.items())
         header = f'define {self._returns} @main({arguments}) "prefer-vector-width"="512" {{'
         code = [header, *self._entry, *self._body, f"ret {self._returns} {result}", "}", *self._metadata]
         source = "\n".join([elementary.SOURCE, "declare ptr @malloc(i64)", "declare void @free(ptr)", *code])
         with _COMPILING:
-            engine = _compile(source)
-            Function.compilations += 1
+            if (engine := _ENGINES.get(source)) is None:
+                engine = _compile(source)
+                Function.compilations += 1
+            if lasting:
+                _ENGINES[source] = engine
             address = engine.get_function_address("main")
         prototype = ctypes.CFUNCTYPE(_C_TYPES[self._returns], *map(_C_TYPES.__getitem__, self._arguments.values()))
         return Compiled(address, prototype(address), engine)

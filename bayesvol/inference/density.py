@@ -82,7 +82,7 @@ def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled
     _require_finite(code, loglik + sum(grad))
     code.store("%logp", 0, loglik + sum(extra))
     code.store_all("%grad", grad)
-    return code.compile()
+    return code.compile(lasting=False)
 
 
 def _require_finite(code: Function, value: Expr | float) -> None:

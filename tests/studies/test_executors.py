@@ -28,9 +28,12 @@ def assert_same_as_serial(found):
         np.testing.assert_array_equal(found.fits[key].draws, fit.draws)
 
 
-def test_threads():
+def test_threads_that_race_to_compile():
+    unseen = partial(bv.fit_many, bv.GJR(1, 3, mean="zero"), PANEL, seed=1, draws=20, tune=20, chains=1)
     with ThreadPoolExecutor(3) as pool:
-        assert_same_as_serial(posteriors(executor=pool))
+        found = unseen(executor=pool)
+    assert len(found.fits) == 6
+    pd.testing.assert_frame_equal(found.table, unseen(executor="serial").table, check_exact=True)
 
 
 def test_one_of_two_dask_workers_is_killed_midway(tmp_path):
