@@ -66,7 +66,8 @@ class Backtest:
         """One model's forecasts of one step, by default the shortest, indexed by the date forecast."""
         if model not in self.models:
             raise unknown_name("model", model, self.models)
-        return self.forecasts.xs((model, self.chosen_step(step)), level=("model", "step")).set_index("date")
+        own = self.forecasts.xs(model)
+        return own[own.index.get_level_values("step") == self.chosen_step(step)].set_index("date")
 
     def chosen_step(self, step: int | None) -> int:
         """Refuse a step that was not forecast. None stands for the shortest."""

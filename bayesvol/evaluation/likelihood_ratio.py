@@ -63,8 +63,8 @@ def _embed(null: Fit, wider: Fit) -> tuple[np.ndarray, list[int]]:
             if admitted and np.max(abs(wider.terms(point[None])[0, : null.n_obs] - wanted)) < _SAME:
                 return point, tested
     raise InputError(
-        f"{null.model.name} is not a special case of {wider.model.name} with the same start and history. Pass the"
-        " smaller model first, or rank the two with compare."
+        f"{null.model.name} is not a special case of {wider.model.name} with the same parameters, start and history."
+        " State the null as the wider model with values fixed in its priors, or rank the two with compare."
     )
 
 

@@ -182,8 +182,8 @@ def backtest_losses(
     for name, color in models:
         if name in gaps:
             ax.plot(style.dates(ax, gaps.index), gaps[name], color=color, linewidth=1.2, label=label(name))
-    shown = "negative log score" if loss == "log_score" else loss.upper()
-    return style.finish(ax, y=f"summed {shown}, less the benchmark's", title=f"Against {benchmark}: lower is better")
+    shown = "log loss" if loss == "log_score" else loss.upper()
+    return style.finish(ax, y=f"summed gap in {shown}", title=f"Against {benchmark}: lower is better")
 
 
 def backtest_weights(result: Backtest, ax: Axes | None = None) -> Axes:
