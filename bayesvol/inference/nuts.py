@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
 _MAX_RHAT, _MIN_EFFECTIVE = 1.01, 400
+_FEW_DIVERGENCES, _CAUTIOUS = 0.01, 0.99  # a larger share of divergences is seldom cured by smaller steps
 # ArviZ's names for the sampler's statistics, from nutpie's.
 _STATISTICS = {
     "diverging": "diverging",
@@ -99,7 +100,8 @@ def sample(
     history : Series, array or list, optional
         Earlier values, which run through the recursion but add no likelihood terms.
     target_accept : float, optional
-        Higher values take smaller steps, which cures divergences.
+        Higher values take smaller steps, which cures divergences. If it is not given and up to 1% of the draws
+        diverge, sampling is done once more at 0.99. `fit.details["settings"]` has the value that was used.
 
     Returns
     -------
@@ -107,16 +109,16 @@ def sample(
         With `converged=False`, and after a `ConvergenceWarning`, if any R-hat exceeds 1.01, any parameter has
         under 400 effective draws, or any draw diverged.
     """
-    given = {"tune": tune, "target_accept": target_accept}
-    chosen: dict[str, Any] = require_model(model).sampler_defaults | {
-        name: x for name, x in given.items() if x is not None
-    }
+    chosen = dict(require_model(model).sampler_defaults)
+    chosen |= {name: x for name, x in (("tune", tune), ("target_accept", target_accept)) if x is not None}
     settings = Settings(draws=draws, chains=chains, seed=whole_seed(seed), sampler=sampler, **chosen)
-    return posterior_fit(model, model.prepare(data, history), settings, cores, progress)
+    return posterior_fit(model, model.prepare(data, history), settings, cores, progress, retry=target_accept is None)
 
 
-def posterior_fit(model: Model, sample: Sample, settings: Settings, cores: int | None, progress: bool) -> Fit:
-    """`sample`, for data that have been checked."""
+def posterior_fit(
+    model: Model, sample: Sample, settings: Settings, cores: int | None, progress: bool, *, retry: bool = False
+) -> Fit:
+    """`sample`, for data that have been checked. With `retry`, a few divergences lead to a run with smaller steps."""
 
     def build() -> Any:
         from bayesvol.models.pymc_graph import build_model
@@ -124,6 +126,10 @@ def posterior_fit(model: Model, sample: Sample, settings: Settings, cores: int |
         return build_model(model, sample.fitted())
 
     found = run_nuts(model.target(sample), settings, cores, progress, build)
+    if retry and 0 < found.statistics["diverging"].mean() <= _FEW_DIVERGENCES:
+        spent, settings = found.diagnostics["gradients"], replace(settings, target_accept=_CAUTIOUS)
+        found = run_nuts(model.target(sample), settings, cores, progress, build)
+        found.diagnostics["gradients"] += spent
     if found.problems:
         warn(f"{model.name} did not converge. {' '.join(found.problems)}", ConvergenceWarning)
     model.check_fit(found.draws.reshape(-1, found.draws.shape[-1]), sample)
@@ -156,7 +162,7 @@ def run_nuts(
             progressbar=progress,
             **counts,
         )
-    diagnostics, problems = diagnose(target, values, statistics)
+    diagnostics, problems = diagnose(target, values, statistics, settings.target_accept)
     return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)
 
 
@@ -192,13 +198,14 @@ def _by_nutpie(density: Density, settings: Settings, cores: int, progress: bool)
 
 
 def diagnose(
-    target: Target, draws: np.ndarray, statistics: dict[str, np.ndarray]
+    target: Target, draws: np.ndarray, statistics: dict[str, np.ndarray], target_accept: float
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     """Measure the chains, and say what is wrong with them and what to try."""
     divergences = int(statistics["diverging"].sum())
     problems = []
     if divergences:
-        problems.append(f"{divergences} draws diverged: try target_accept=0.99, tighter priors or a simpler model.")
+        higher = 0.99 if target_accept < _CAUTIOUS else 0.999
+        problems.append(f"{divergences} draws diverged: try target_accept={higher}, tighter priors or a simpler model.")
     if draws.shape[1] < 8:
         return {"divergences": divergences}, (*problems, "There are too few draws to judge: ask for more draws.")
     labels = [target.space.layout.labels[i] for i in target.space.free]

@@ -28,6 +28,7 @@ class _Law:
     loc: float = 0.0
     scale: float = 1.0
     support: tuple[float, float] = (-INF, INF)
+    share: float = 1.0  # of the SciPy law's mass that lies in the support
 
 
 def _normal(mu: float = 0.0, sigma: float = 1.0) -> _Law:
@@ -40,7 +41,7 @@ def _student_t(nu: float, mu: float = 0.0, sigma: float = 1.0) -> _Law:
 
 
 def _half(law: _Law) -> _Law:
-    return _Law(lambda x: law.log_density(x) + math.log(2), law.scipy_name, law.shapes, 0.0, law.scale, (0, INF))
+    return _Law(lambda x: law.log_density(x) + math.log(2), law.scipy_name, law.shapes, 0.0, law.scale, (0, INF), 0.5)
 
 
 def _log_normal(mu: float = 0.0, sigma: float = 1.0) -> _Law:
@@ -201,9 +202,9 @@ class Prior:
         ends = np.stack(np.broadcast_arrays(lower, upper, share)[:2])
         low, high = family.cdf(ends, *arguments)
         if low.min() < 0.999:
-            return family.ppf(low + share * (high - low), *arguments), high - low
+            return family.ppf(low + share * (high - low), *arguments), (high - low) / law.share
         low, high = family.sf(ends, *arguments)
-        return family.isf(low + share * (high - low), *arguments), low - high
+        return family.isf(low + share * (high - low), *arguments), (low - high) / law.share
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_family": self._family, "_arguments": self._arguments}

@@ -175,7 +175,7 @@ def sample_pooled(
     for i, (name, sample) in enumerate(samples.items()):
         own = [np.atleast_3d(posterior[x].isel(series=i).to_numpy()) for x in model.layout.names]
         values = np.concatenate(own, axis=-1)
-        found, problems = diagnose(model.target(sample), values, statistics)
+        found, problems = diagnose(model.target(sample), values, statistics, target_accept)
         model.check_fit(values.reshape(-1, values.shape[-1]), sample)
         details = {**found, "notes": [_POOLED_NOTE], "pooled": True}
         fits[name] = Fit(model, sample, values, "nuts", (*shared, *problems), {}, statistics, details)
