@@ -15,6 +15,7 @@ from bayesvol.graph.native import Compiled, Function
 from bayesvol.graph.recursion import Recursion, emit_sums, hoist
 
 _SLOW_OPS = {"exp", "log", "log1p"}
+_MANY_STATES, _BLOCK = 16, 512  # the adjoints of so many states are kept for so many rows at a time
 
 
 @cache
@@ -81,6 +82,7 @@ class _Writer:
         needed = set(ancestors([self.term, *entries, *self.term_partials, *self.step_partials]))
         self.kept_states = [x for x in self.state if x in needed]
         self.kept_adjoints = [x for x in self.adjoint if x in needed]
+        self.by_blocks = len(self.kept_adjoints) > _MANY_STATES
 
     def weighted(self, expr: Expr) -> Expr:
         """Weigh a row's value, so that a row of weight 0 adds nothing even where it is infinite."""
@@ -88,13 +90,20 @@ class _Writer:
 
     def allocate(self) -> None:
         # One block: the allocator then reuses it, where many small ones are given back and faulted in again.
-        code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients, *self.kept_adjoints]
+        code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients]
+        stored += [] if self.by_blocks else self.kept_adjoints
         stride = code.emit(f"or i64 {code.emit('add i64 %rows, 16')}, 15")
         stride = code.emit(f"sub i64 {stride}, 7")  # an odd number of cache lines, against set conflicts
-        self.memory = code.emit(f"call ptr @malloc(i64 {code.emit(f'mul i64 {stride}, {8 * len(stored) + 8}')})")
+        size = code.emit(f"mul i64 {stride}, {8 * len(stored) + 8}")
+        if self.by_blocks:
+            size = code.emit(f"add i64 {size}, {8 * (_BLOCK + 8) * len(self.kept_adjoints)}")
+        self.memory = code.emit(f"call ptr @malloc(i64 {size})")
         with code.when(code.emit(f"icmp eq ptr {self.memory}, null")):
             code.leave(literal(math.nan))
         self.buffers = {expr: code.offset(self.memory, i, stride) for i, expr in enumerate(stored)}
+        if self.by_blocks:
+            rest = code.offset(self.memory, len(stored), stride)
+            self.buffers |= {expr: code.offset(rest, i, _BLOCK + 8) for i, expr in enumerate(self.kept_adjoints)}
 
     def save(self, exprs: Sequence[Expr], row: str) -> None:
         for expr in exprs:
@@ -129,6 +138,27 @@ class _Writer:
             self.save(stored, t)
         return [code.load(totals, i) for i in range(len(summands))]
 
+    def sweep(self, count: str, columns: dict[Expr, str], carried: str, earlier: Sequence[Expr]) -> list[Expr]:
+        """Carry the adjoints back through some rows, and return those rows' sums of the step's partials."""
+        with self.code.loop(count, columns, reverse=True) as t:
+            self.code.load_all(carried, self.adjoint)
+            self.save(self.kept_adjoints, t)
+            self.code.store_all(carried, earlier)
+        adjoints = {expr: self.buffers[expr] for expr in self.kept_adjoints}
+        return emit_sums(self.code, count, columns | adjoints, self.step_partials)
+
+    def sweep_blocks(self, carried: str, earlier: Sequence[Expr]) -> list[Expr]:
+        """`sweep` through all rows in blocks, so that a long state's adjoints stay in the cache."""
+        code, totals = self.code, self.code.local([0.0] * len(self.step_partials))
+        blocks = code.emit(f"udiv i64 {code.emit(f'add i64 %rows, {_BLOCK - 1}')}, {_BLOCK}")
+        with code.loop(blocks, reverse=True) as block:
+            first = code.emit(f"mul i64 {block}, {_BLOCK}")
+            left = code.emit(f"sub i64 %rows, {first}")
+            count = code.emit(f"select i1 {code.emit(f'icmp slt i64 {left}, {_BLOCK}')}, i64 {left}, i64 {_BLOCK}")
+            columns = {expr: code.offset(pointer, first) for expr, pointer in self.columns.items()}
+            code.accumulate(totals, self.sweep(count, columns, carried, earlier))
+        return [code.load(totals, i) for i in range(len(self.step_partials))]
+
     def backward(self) -> Expr:
         code = self.code
         total, *term_sums = self.densities(self.term_partials, self.coefficients)
@@ -139,12 +169,10 @@ class _Writer:
             earlier = [x + entry * adjoint for x, entry in zip(earlier, line, strict=True)]
         hoist(code, earlier, self.varying)
         carried = code.local([0.0] * len(earlier))
-        with code.loop("%rows", self.columns, reverse=True) as t:
-            code.load_all(carried, self.adjoint)
-            self.save(self.kept_adjoints, t)
-            code.store_all(carried, earlier)
-        self.publish(self.kept_adjoints)
-        step_sums = emit_sums(code, "%rows", self.columns, self.step_partials)
+        if self.by_blocks:
+            step_sums = self.sweep_blocks(carried, earlier)
+        else:
+            step_sums = self.sweep("%rows", self.columns, carried, earlier)
 
         seeds = [(x, code.load(carried, i)) for i, x in enumerate(self.first)]
         mean_adjoints = [x / self.count for x in gradient(seeds, self.means)]

@@ -201,9 +201,8 @@ class ReturnsModel(Model):
     def stationary_moments(self, p: Params) -> dict[str, Any]:
         ar = p.get("ar", 0.0)
         mean_square = self.long_run_square(p) / (1 - ar**2)
-        drift: Any = 0.0
+        drift = self.theory.drift(p, np.isfinite(mean_square)) / (1 - ar)
         if not self.centred:
-            drift = self.theory.drift(p) / (1 - ar)
             # Such residuals are autocorrelated, which an AR(1) mean passes on to the mean square.
             for i, one in each_draw(self, p, np.isfinite(mean_square) & ("ar" in p)):
                 mean_square[i] = long_path(self, one).mean_square.mean()

@@ -19,6 +19,8 @@ class Shock(ABC):
     symmetric: ClassVar[bool] = True
     #: Beyond this distance the density adds nothing to an integral of a low power.
     reach: ClassVar[float] = 2e4
+    #: The step of `half_line`.
+    spacing: ClassVar[float] = 0.25
 
     def parameters(self) -> list[Parameter]:
         """The shape parameters."""
@@ -91,7 +93,7 @@ class Shock(ABC):
 
     def half_line(self) -> list[tuple[float, float]]:
         """Nodes and weights that integrate a smooth function times a tail of the density over (0, inf)."""
-        step = 0.25
+        step = self.spacing
         t = np.arange(-3, math.log(self.reach) + step, step)
         nodes = np.exp(t - np.exp(-t))
         return list(zip(nodes.tolist(), (step * nodes * (1 + np.exp(-t))).tolist(), strict=True))

@@ -19,6 +19,7 @@ class Gumbel(Shock):
     side: int = 1
     symmetric: ClassVar[bool] = False
     reach: ClassVar[float] = 40.0
+    spacing: ClassVar[float] = 0.08
     scale: ClassVar[float] = math.sqrt(6) / math.pi
 
     def describe(self) -> str:

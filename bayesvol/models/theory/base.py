@@ -129,13 +129,15 @@ class Theory:
         """Whether nothing feeds the variance, as with omega = 0, so that the stationary law is all at 0."""
         return bool(self.model.long_run_start(one) == 0)
 
-    def drift(self, p: Params) -> np.ndarray:
+    def drift(self, p: Params, has_variance: np.ndarray) -> np.ndarray:
         """E e; inf where it does not exist."""
-        exists = np.array(self.has_moment(p, 2))
-        for i, one in each_draw(self.model, p, ~exists):
-            exists[i] = self.tail_allows(as_draws(self.model, one), 1).item()
-        found = np.full(len(exists), np.inf)
-        for i, one in each_draw(self.model, p, exists):
+        draws = self.model.layout.stack(p)
+        exists = np.array(np.broadcast_to(has_variance, len(draws)))
+        if not exists.all():
+            others = self.model.layout.split(draws[~exists].T)
+            exists[~exists] = self.applies(others) and self.has_moment(others, 1)
+        found = np.where(exists, 0.0, np.inf)
+        for i, one in each_draw(self.model, p, exists & (not self.model.centred)):
             found[i] = 0.0 if self.dies_out(one) else self.residual_moment(one, 1)
         return found
 

@@ -1,0 +1,57 @@
+"""One gradient of each model of returns, against GARCH(1,1) and against a tenth of the length.
+
+Run alone with `python -m benchmarks.returns`.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import bayesvol as bv
+from benchmarks.harness import Row, best_times, duration
+
+_PLAIN = {"mu": 0.05, "omega": 0.05, "alpha": 0.1, "beta": 0.85}
+_KERNEL = {"mu": 0.05, "omega": 0.15, "alpha": 0.12, "decay": 1.3, "gamma": -0.05}
+_SHAPES = {"normal": {}, "t": {"nu": 7.0}, "skewt": {"nu": 7.0, "skew": -0.1}}
+_NEAR, _KERNELS, _TENFOLD = 4, 20, 14
+
+
+def _cases(dist: str) -> list[tuple[bv.Model, dict[str, float], int]]:
+    square = {"quad": 0.1, "shift": 0.5}
+    cases = [
+        (bv.QGARCH(dist=dist), _PLAIN | {"gamma": -0.1}, _NEAR),
+        (bv.APARCH(dist=dist), _PLAIN | {"gamma": 0.5, "delta": 1.3}, _NEAR),
+        (bv.EGARCH(dist=dist), {"mu": 0.05, "omega": 0.0, "alpha": 0.13, "gamma": -0.15, "beta": 0.97}, _NEAR),
+        (bv.PowerKernel(dist=dist), _KERNEL, _KERNELS),
+        (bv.PowerKernel(separate_decay=True, dist=dist), _KERNEL | {"gamma_decay": 1.5}, _KERNELS),
+        (bv.PowerKernel(quadratic=True, dist=dist), _KERNEL | square, _KERNELS),
+    ]
+    gumbel = (bv.GumbelGARCH(tail="left", mean="constant"), _PLAIN, _NEAR)
+    return [*cases, gumbel] if dist == "normal" else cases
+
+
+def _gradient(model: bv.Model, params: dict[str, float], returns: np.ndarray) -> Callable[[], object]:
+    return partial(model.likelihood(model.prepare(returns)).value_and_gradient, model.check_params(params))
+
+
+def run() -> list[Row]:
+    rows, returns = [], bv.datasets.sp500().to_numpy()
+    for dist, shape in _SHAPES.items():
+        peer = _gradient(bv.GARCH(dist=dist), _PLAIN | shape, returns)
+        for model, params, most in _cases(dist):
+            calls = [_gradient(model, params | shape, x) for x in (returns, np.tile(returns, 10))]
+            garch, short, long = best_times(peer, *calls, rounds=15, seconds=0.01)
+            rows.append(
+                Row(
+                    f"{model.name}: one gradient, 5030 returns",
+                    f"{duration(short)}, {short / garch:.1f} × GARCH(1,1); 10 × the length costs {long / short:.1f} ×",
+                    f"≤ {most} ×; ≤ {_TENFOLD} ×",
+                    short <= most * garch and long <= _TENFOLD * short,
+                )
+            )
+    return rows
+
+
+if __name__ == "__main__":
+    print(*run(), sep="\n")
