@@ -16,29 +16,27 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.graph.inversion import lags
+from bayesvol.graph.inversion import lags, products
 from bayesvol.graph.inversion.lags import BRANCH, FEATURE, POWERS, SHRINK, SIZE, STEADY
 from bayesvol.graph.inversion.lanes import WIDTH, exp, fill, load, load_real, matrix, store, store_real, total
+from bayesvol.graph.inversion.products import BATCH, STRIDE
 from bayesvol.graph.jit import helper, kernel
 
 # The columns of the result. ERROR estimates the error of LOG_DENSITY; PUT is E(x − X)⁺ and CALL is E(X − x)⁺.
 LOG_DENSITY, ERROR, CDF, SF, PUT, CALL = range(6)
-# What `invert` is asked for, besides the density.
+# What `invert` is asked for, besides the density. The result has all six columns only with TAILS.
 VALUE, GRADIENT, INPUT_GRADIENT, TAILS = range(4)
 
-# d = _SPREAD (bound − u0)/√(curvature in r + _SHAPE). With these, 16 nodes give 1e-6 on nearly all market
-# data.
+# d = _SPREAD (bound − u0)/√(curvature in r + _SHAPE). With these, 16 nodes give 1e-6 on nearly all market data.
 _SPREAD, _SHAPE = 3.5, 3.0
-# A wide opening suits a skewed law. One that is near normal needs a contour steeper than 45° by a good
-# margin.
+# A wide opening suits a skewed law. One that is near normal needs a contour steeper than 45° by a good margin.
 _WIDE, _NARROW = 0.75, 0.45
-# Where even the Chernoff bound is below this, rounding hides the saddlepoint, and the log-density is given as
-# −inf.
+# Where even the Chernoff bound is below this, rounding hides the saddlepoint, and the log-density is −inf.
 _VANISHING = -1e11
 # A date's place: the centre in r, the spacing in r, the opening, the step in v (0 while it searches), blocks
 # of 16 nodes (0 when it is done), and a bound on the conditional means up to it.
 _CENTRE, _SPACING, _OPENING, _STEP, _BLOCKS, _MASS = range(6)
-_MAX_BLOCKS, _MAX_ROWS, _MAX_ROUNDS = 64, 1 << 16, 100
+_MAX_ROWS, _MAX_ROUNDS = 1 << 16, 100
 _ALTERNATING = (-1.0) ** np.arange(WIDTH).reshape(1, WIDTH)
 
 
@@ -72,12 +70,7 @@ def _group(places: Any, links: Any, slots: Any) -> int:
 @helper
 def _lay_nodes(nodes: Any, places: Any, i: int, bound: float) -> None:
     """Write each block's u and its weight du/(πi) in two rows; or for a search, 16 real values of u."""
-    centre, spacing, opening, step = (
-        places[i, _CENTRE],
-        places[i, _SPACING],
-        places[i, _OPENING],
-        places[i, _STEP],
-    )
+    centre, spacing, opening, step = places[i, _CENTRE], places[i, _SPACING], places[i, _OPENING], places[i, _STEP]
     for n in range(int(places[i, _BLOCKS]) * WIDTH):
         row, k = 2 * (n // WIDTH), n % WIDTH
         if step == 0:
@@ -150,8 +143,7 @@ def _tails(out: Any, i: int, nodes: Any, terms: Any, places: Any, bound: float, 
     d = bound * math.exp(places[i, _CENTRE]) * places[i, _SPACING] * _SPREAD
     distance, rate = -bound * math.expm1(places[i, _CENTRE]) / d, 2 * math.pi / places[i, _STEP]
     logit, slope, opening = math.copysign(math.inf, distance), 0.0, places[i, _OPENING]
-    # The pole is at v = i·angle. From further out it adds nothing, or is cancelled by the singularity behind
-    # it.
+    # The pole is at v = i·angle. From further out it adds nothing, or is cancelled by the singularity behind it.
     angle = math.atan(opening) + math.asin((distance - opening) / math.sqrt(1 + opening * opening))
     if abs(angle) < 0.5:
         logit, slope = rate * angle, rate / (d * (math.cos(angle) + opening * math.sin(angle)))
@@ -159,6 +151,46 @@ def _tails(out: Any, i: int, nodes: Any, terms: Any, places: Any, bound: float, 
     second += above * below * slope
     out[i, CDF], out[i, SF] = below - first, above + first
     out[i, PUT], out[i, CALL] = second - gap * below, second + gap * above
+
+
+@helper
+def _settle(
+    out: Any, i: int, nodes: Any, terms: Any, places: Any, bound: float, x: float, mean: float, tolerance: float
+) -> float:
+    """Finish a date from ψ at its nodes, and return the sum of its `terms`; or move it on, and return 0."""
+    step, blocks, gap = places[i, _STEP], int(places[i, _BLOCKS]), mean - x
+    level, plain, signed = terms[0, 0] - nodes[0, 0] * x, fill(0.0, 0.0), fill(0.0, 0.0)
+    for block in range(blocks):
+        term = load(terms, block) - load(nodes, 2 * block) * x
+        if step:
+            term = exp(term - level) * load(nodes, 2 * block + 1)
+            plain, signed = plain + term, signed + term * load_real(_ALTERNATING, 0)
+        store(terms, block, term)
+    if step == 0:
+        if _search(places, i, terms, tolerance, x * bound):
+            out[i, LOG_DENSITY], out[i, ERROR], places[i, _BLOCKS] = -math.inf, 0.0, 0.0
+            for field in range(CDF, out.shape[1]):
+                beyond = (gap < 0) == (field in (CDF, PUT))
+                out[i, field] = beyond * (1.0 if field < PUT else abs(gap))
+        return 0.0
+
+    # The signed sum is the error at twice the step, and halving the step squares the error.
+    integral, bulk, coarse = total(plain), terms[0, 0] / step, total(signed * fill(0.0, 1.0))
+    rough, cut = 4 * coarse * coarse / abs(bulk) + abs(bulk) * math.exp(-3.0 / step), _remainder(terms, blocks - 1)
+    noise = 2e-16 * abs(bulk) * (1 + abs(nodes[0, 0] * x) + nodes[0, WIDTH] * x / step)
+    allowed = max(tolerance * integral, noise)
+    if 2 * blocks <= STRIDE and not max(rough, cut) <= allowed:
+        if cut > allowed and cut > rough and blocks * WIDTH * step < 40:
+            places[i, _BLOCKS] += 1 + blocks // 4
+        else:
+            places[i, _STEP], places[i, _BLOCKS], places[i, _OPENING] = step / 2, 2.0 * blocks, _NARROW
+        return 0.0
+    if integral > 0:
+        out[i, LOG_DENSITY], out[i, ERROR] = level + math.log(integral), max(rough, cut, noise) / integral
+    if out.shape[1] > CDF:
+        _tails(out, i, nodes, terms, places, bound, math.exp(level), gap)
+    places[i, _BLOCKS] = 0.0
+    return integral
 
 
 def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
@@ -218,7 +250,8 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
             for field in range(out.shape[1]):
                 out[i, field] = math.nan
 
-        nodes, terms = matrix(2 * _MAX_BLOCKS, 2 * WIDTH), matrix(_MAX_BLOCKS, 2 * WIDTH)
+        nodes, terms = matrix(2 * STRIDE, 2 * WIDTH), matrix(BATCH * STRIDE, 2 * WIDTH)
+        batch = np.empty((2, BATCH), np.int64)
         table = table_bar = matrix(256, 2 * WIDTH)
         columns, count, written = matrix(256, POWERS + q), 0, 0
         for _ in range(_MAX_ROUNDS):
@@ -264,74 +297,24 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
 
                 following = head
                 while following >= 0:
-                    i, following = following, links[1, following]
-                    t, level, plain, signed = rows[i], 0.0, zero, zero
+                    filled = 0
+                    for k in range(BATCH):  # a short batch repeats the head
+                        batch[0, k], batch[1, k] = following, rows[head if following < 0 else following]
+                        filled, following = filled + (following >= 0), -1 if following < 0 else links[1, following]
                     for block in range(blocks):
-                        top = block * height + 1
-                        even, odd = load(table, top - 1), load(nodes, 2 * block) * -x[i]
-                        for j in range(0, depth - 1, 2):
-                            even += load(table, top + j) * y[np.uint64(max(t - j, 0))]
-                            odd += load(table, top + j + 1) * y[np.uint64(max(t - j - 1, 0))]
-                        if depth % 2:
-                            even += load(table, top + depth - 1) * y[max(t - depth + 1, 0)]
-                        for j in range(q):
-                            far, row = np.uint64(max(t - depth - j, 0)), top + depth + j * WIDTH
-                            for k in range(0, WIDTH, 2):
-                                even += load(table, row + k) * states[far, k]
-                                odd += load(table, row + k + 1) * states[far, k + 1]
-                        store(terms, block, even + odd)
-                        if step:
-                            level = level if block else terms[0, 0]
-                            term = exp(even + odd - level) * load(nodes, 2 * block + 1)
-                            store(terms, block, term)
-                            plain, signed = plain + term, signed + term * load_real(_ALTERNATING, 0)
-                    if step == 0:
-                        if _search(places, i, terms, tolerance, x[i] * bound):
-                            out[i, LOG_DENSITY], out[i, ERROR], places[i, _BLOCKS] = -math.inf, 0.0, 0.0
-                            gap = means[t, 0] - x[i]
-                            for field in range(CDF, out.shape[1]):
-                                beyond = (gap < 0) == (field in (CDF, PUT))
-                                out[i, field] = beyond * (1.0 if field < PUT else abs(gap))
-                        continue
-
-                    # The signed sum is the error at twice the step, and halving the step squares the error.
-                    integral, bulk = total(plain), terms[0, 0] / step
-                    coarse = total(signed * fill(0.0, 1.0))
-                    rough = 4 * coarse * coarse / abs(bulk) + abs(bulk) * math.exp(-3.0 / step)
-                    cut = _remainder(terms, blocks - 1)
-                    noise = 2e-16 * abs(bulk) * (1 + abs(nodes[0, 0] * x[i]) + nodes[0, WIDTH] * x[i] / step)
-                    allowed = max(tolerance * integral, noise)
-                    if 2 * blocks <= _MAX_BLOCKS and not max(rough, cut) <= allowed:
-                        if cut > allowed and cut > rough and blocks * WIDTH * step < 40:
-                            places[i, _BLOCKS] += 1 + blocks // 4
-                        else:
-                            places[i, _STEP], places[i, _BLOCKS], places[i, _OPENING] = (
-                                step / 2,
-                                2.0 * blocks,
-                                _NARROW,
-                            )
-                        continue
-                    if integral > 0:
-                        out[i, LOG_DENSITY] = level + math.log(integral)
-                        out[i, ERROR] = max(rough, cut, noise) / integral
-                    if task == TAILS:
-                        _tails(out, i, nodes, terms, places, bound, math.exp(level), means[t, 0] - x[i])
-                    places[i, _BLOCKS] = 0.0
-
-                    # The integral does not depend on the contour, so the gradient holds the contour still.
-                    for block in range(blocks if differentiate else 0):
-                        top, term = block * height + 1, load(terms, block) * (weights[i] / integral)
-                        store(table_bar, top - 1, load(table_bar, top - 1) + term)
-                        for j in range(depth):
-                            value = y[np.uint64(max(t - j, 0))]
-                            store(table_bar, top + j, load(table_bar, top + j) + term * value)
-                        for j in range(depth if task == INPUT_GRADIENT else 0):
-                            y_bar[max(t - j, 0)] += total(term * load(table, top + j))
-                        for j in range(q):
-                            far, row = np.uint64(max(t - depth - j, 0)), top + depth + j * WIDTH
-                            for k in range(WIDTH):
-                                store(table_bar, row + k, load(table_bar, row + k) + term * states[far, k])
-                                states_bar[far, k] += total(term * load(table, row + k))
+                        products.multiply(table, block * height, depth, q, y, states, batch, terms, block)
+                    for k in range(BATCH):
+                        i, t, own, share = batch[0, k], batch[1, k], terms[k * STRIDE :], 0.0
+                        if k < filled:
+                            integral = _settle(out, i, nodes, own, places, bound, x[i], means[t, 0], tolerance)
+                            share = weights[i] / integral if differentiate and integral > 0 else 0.0
+                        # The integral does not depend on the contour, so the gradient holds the contour still.
+                        for block in range(blocks if differentiate and step else 0):
+                            term, near = load(own, block) * share if share else zero, task == INPUT_GRADIENT
+                            store(own, block, term)
+                            products.input_adjoint(table, block * height, depth, q, t, term, near, y_bar, states_bar)
+                    for block in range(blocks if differentiate and step else 0):
+                        products.table_adjoint(table_bar, block * height, depth, q, y, states, batch, terms, block)
 
                 for block in range(blocks if differentiate and step else 0):
                     constant = load(table_bar, block * height)

@@ -169,11 +169,7 @@ def write_columns(columns: Any, depth: int, beta: Any, theta: Any, steady: Any) 
                     size *= steps / columns[count, POWERS + i]
                     feature, level, branch = lag, 1.0, i
                 columns[count, SIZE], columns[count, SHRINK] = size, shrink
-                columns[count, FEATURE], columns[count, STEADY], columns[count, BRANCH] = (
-                    feature,
-                    level,
-                    branch,
-                )
+                columns[count, FEATURE], columns[count, STEADY], columns[count, BRANCH] = feature, level, branch
                 count += 1
         parent += 1
     return count

@@ -37,6 +37,8 @@ def quantiles(
             step = np.clip(np.where(above, 1, -1) * miss * tail / (density * x), -limit, limit)
             following, middle = now + step, (low[active] + high[active]) / 2
         inside = (following >= low[active]) & (following <= high[active])
+        if turn > 10 and turn % 2:  # on a law with many modes, Newton's steps can go round in a circle
+            inside &= np.abs(miss) < 1e-5
         guess[active] = np.where(inside, following, np.clip(middle, now - limit, now + limit))
         # Newton's last step squares the miss.
         settled = (inside & (np.abs(miss) < 1e-5)) | (high[active] - low[active] < 1e-12)
