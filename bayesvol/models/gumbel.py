@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesvol.data.series import Sample
-from bayesvol.errors import unknown_name
+from bayesvol.errors import DataWarning, unknown_name, warn
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
+from bayesvol.models.base import MINIMUM_LENGTH
 from bayesvol.models.garch import LinearVariance
 from bayesvol.models.parameters import Params
 from bayesvol.models.shocks import Gumbel
 
 _SIDES = {"right": 1, "left": -1}
+_FAR = 12  # standard deviations
 
 
 class GumbelGARCH(LinearVariance):
@@ -54,6 +56,19 @@ class GumbelGARCH(LinearVariance):
 
     def mean_impacts(self, p: Params) -> Scalars:
         return [self.shock.moment(p, 2) * alpha for alpha in p["alpha"]]
+
+    def check_data(self, sample: Sample, first_row: int = 0) -> None:
+        super().check_data(sample, first_row)
+        returns = sample.fitted_values[0]
+        depths = self.shock.side * (returns.mean() - sample.values[0]) * sample.weights
+        depths[:first_row] = 0
+        if sample.n_fitted >= MINIMUM_LENGTH and depths.max() > _FAR * returns.std() > 0:
+            warn(
+                f"The return at {sample.place(int(depths.argmax()))} lies {depths.max() / returns.std():.0f} standard"
+                " deviations out in Gumbel's thin tail. It will decide the fit, and may keep the sampler from"
+                " converging. Check that value, or use the other tail= or GARCH(dist='t').",
+                DataWarning,
+            )
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
         returns, shock = sample.fitted_values[0], self.shock

@@ -134,6 +134,7 @@ MODELS = [
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 @pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.filterwarnings("ignore:.*thin tail")
 def test_a_25_sigma_day_leaves_a_finite_start_and_a_verdict(model, sign):
     returns = SP500[-2500:].copy()
     returns.iloc[2100] = sign * 25 * returns.std()  # in the calm of 2017
@@ -147,6 +148,15 @@ def test_a_25_sigma_day_leaves_a_finite_start_and_a_verdict(model, sign):
         fit = bv.mle(model, returns, starts=1)
     assert np.isfinite(fit.loglik)
     assert fit.converged != any(x.category is bv.ConvergenceWarning for x in caught)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_day_far_in_gumbels_thin_tail_is_named():
+    returns = SP500.copy()
+    returns["2017-06-01"] = -25 * returns.std()
+    with pytest.warns(bv.DataWarning, match="2017-06-01 lies 24 standard deviations"):
+        bv.GumbelGARCH().prepare(returns)
+    bv.GumbelGARCH(tail="left").prepare(returns)
 
 
 @pytest.mark.slow
