@@ -1,11 +1,14 @@
 """What every benchmark shares: the row of the results table, and ways to measure time and memory."""
 
+import importlib
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+
+_VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,22 @@ class Row:
     measured: str
     target: str = ""
     met: bool | None = None
+
+
+def faster(work: str, ours: float, theirs: float, peer: str, least: float) -> Row:
+    """Make the row of a time that should be `least` times shorter than a peer's."""
+    measured = f"{duration(ours)}, {theirs / ours:.3g} × as fast as {peer} ({duration(theirs)})"
+    return Row(work, measured, f"≥ {least} ×", theirs >= least * ours)
+
+
+def section(topic: str) -> str:
+    """Run a topic, and write it as Markdown."""
+    module = importlib.import_module(f"benchmarks.{topic}")
+    title, _, method = str(module.__doc__).partition("\n")
+    verdicts = [(row, _VERDICTS[None if row.met is None else bool(row.met)]) for row in module.run()]
+    rows = [f"| {row.work} | {row.measured} | {row.target} | {verdict} |" for row, verdict in verdicts]
+    table = "\n".join(["| work | measured | target | |", "| --- | --- | --- | --- |", *rows])
+    return f"## {title.rstrip('.')}\n\n{method.strip()}\n\n{table}"
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 7, seconds: float = 0.05) -> list[float]:

@@ -1,0 +1,59 @@
+"""Run the benchmarks, or those named on the command line, and write their sections of docs/performance.md.
+
+A topic is a module whose docstring gives the section's title and method, and whose `run()` gives its rows.
+"""
+
+import multiprocessing
+import os
+import platform
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.harness import section
+
+TOPICS = [
+    "posterior",
+    "gradients",
+    "returns",
+    "gamma",
+    "family",
+    "scaling",
+    "evaluation",
+    "options",
+    "studies",
+    "reading",
+]
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+
+
+def _machine() -> str:
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba", "arch", "pystan"))
+    cores = len(os.sched_getaffinity(0))
+    return (
+        f"Measured on {cores} cores ({processor[0]}) under Linux, with Python {platform.python_version()}, {libraries}."
+    )
+
+
+def _replace(name: str, text: str) -> None:
+    before, rest = PAGE.read_text(encoding="utf-8").split(f"<!-- {name} -->")
+    after = rest.split("<!-- end -->", 1)[1]
+    PAGE.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- end -->{after}", encoding="utf-8")
+    print(text, end="\n\n", flush=True)
+
+
+def main(topics: list[str]) -> None:
+    """Measure each topic in a new process, so that none warms another."""
+    if unknown := set(topics) - set(TOPICS):
+        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(TOPICS)}.")
+    _replace("machine", _machine())
+    for topic in topics or TOPICS:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            _replace(topic, pool.submit(section, topic).result())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
