@@ -1,0 +1,117 @@
+"""GARG's exact likelihood against SciPy's closed-form ARG density, its growth with length, and its posterior.
+
+Run alone with `python -m benchmarks.gamma`.
+"""
+
+import json
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import bayesvol as bv
+from benchmarks.harness import Row, best_times, duration, run_python
+
+_FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "spx_rv5_oxfordman.csv"
+_DECAY = 0.97
+# The longest memory that Feunou (2023) reports, with theta moved from 0.897 to make beta theta 0.97.
+_LONG_MEMORY = {"nu": 0.00484, "scale": 0.0441, "phi": 0.02, "beta": 1.079, "theta": _DECAY / 1.079}
+_READ = f"import json, bayesvol as bv\nx = 252 * bv.read_series({str(_FILE)!r}, 'rv5').loc[:'2017']\n"
+
+
+def _gradient(x: Any, params: dict[str, float]) -> Callable[[], Any]:
+    model = bv.GARG()
+    with warnings.catch_warnings(action="error", category=bv.AccuracyWarning):
+        fit = bv.fix(model, x, params)
+    return partial(model.likelihood(fit.sample).value_and_gradient, fit.flat_draws[0])
+
+
+def _scipy_arg(x: Any) -> Callable[[], Any]:
+    """SciPy's density at ARG's maximum, once it is seen to agree with ours."""
+    fit, values = bv.mle(bv.ARG(), x), x.to_numpy()
+    nu, scale, phi = fit.flat_draws[0]
+    centrality = 2 * phi * np.append(values.mean(), values[:-1]) / scale
+    call = partial(stats.ncx2.logpdf, 2 * values / scale, 2 * nu, centrality)
+    np.testing.assert_allclose(call() + np.log(2 / scale), fit.terms()[0], atol=1e-9)
+    return call
+
+
+def _best_with_long_memory(x: Any) -> dict[str, float]:
+    """The likeliest parameters with beta theta = 0.97, over a grid of theta."""
+    with warnings.catch_warnings(action="ignore", category=bv.BoundaryWarning):
+        fits = [bv.mle(bv.GARG(priors={"beta": _DECAY / t, "theta": t}), x) for t in (0.9, 0.92, 0.94, 0.96, 0.98)]
+    return max(fits, key=lambda fit: fit.loglik).params
+
+
+def _speeds(x: Any, peak: dict[str, float]) -> list[Row]:
+    points = {"the paper's longest memory": _LONG_MEMORY, "the likeliest such point": _best_with_long_memory(x)}
+    theirs, ours, *longer = best_times(_scipy_arg(x), *(_gradient(x, p) for p in (peak, *points.values())))
+    exact = bv.fix(bv.GARG(tolerance=1e-11), x, peak).terms()
+    error = abs(bv.fix(bv.GARG(), x, peak).terms() - exact).max()
+    first = Row(
+        f"GARG value and gradient on {len(x)} days at the maximum, against `scipy.stats.ncx2.logpdf`",
+        f"{ours / theirs:.1f}× ({duration(ours)} against {duration(theirs)}), worst error {error:.0e}",
+        "within 4×",
+        ours <= 4 * theirs,
+    )
+    return [first] + [
+        Row(
+            f"The same at beta × theta = {_DECAY}: {name} (theta {params['theta']:.2f})",
+            f"{seconds / ours:.1f}× the cost at the maximum ({duration(seconds)})",
+            "within 3×",
+            seconds <= 3 * ours,
+        )
+        for (name, params), seconds in zip(points.items(), longer, strict=True)
+    ]
+
+
+def _lengths(x: Any, peak: dict[str, float]) -> list[Row]:
+    factors = (1, 10, 100)
+    times = best_times(*(_gradient(np.tile(x, factor), peak) for factor in factors), rounds=4)
+    rows = []
+    for i, factor in enumerate(factors):
+        child = run_python(
+            f"{_READ}import numpy as np\nfit = bv.fix(bv.GARG(), np.tile(x, {factor}), {peak!r})\n"
+            "fit.model.likelihood(fit.sample).value_and_gradient(fit.flat_draws[0])"
+        )
+        work = f"GARG value and gradient on {factor * len(x):,} days"
+        measured = f"{duration(times[i])}; the process peaks at {child.peak_gb:.2f} GB"
+        growth = times[i] / times[i - 1]
+        rows.append(
+            Row(work, f"{growth:.1f}× a tenth of the days, {measured}", "at most 12×", growth <= 12)
+            if i
+            else Row(work, measured)
+        )
+    return rows
+
+
+def _posterior() -> Row:
+    child = run_python(f"{_READ}print(json.dumps(bv.sample(bv.GARG(), x, seed=1, progress=False).details))")
+    found = json.loads(child.output)
+    gradients, divergences = found["gradients"], found["divergences"]
+    r_hat, effective = max(found["r_hat"].values()), min(found["ess_bulk"].values())
+    return Row(
+        "GARG's default posterior, as a whole process",
+        f"{gradients:,} gradients, R-hat {r_hat:.3f}, {effective:,.0f} effective draws, {divergences} divergences,"
+        f" {child.peak_gb:.2f} GB, {duration(child.seconds)}",
+        "at most 30,000 gradients, R-hat under 1.01, 1000 effective draws, no divergences, under 2 GB",
+        gradients <= 30_000 and r_hat < 1.01 and effective >= 1000 and not divergences and child.peak_gb < 2,
+    )
+
+
+def run() -> list[Row]:
+    """Measure on the S&P 500's annualised realized variance, 2000 to 2017. Longer series repeat it."""
+    if not _FILE.exists():
+        return [Row("GARG on the S&P 500", "not measured: its realized variance is not here")]
+    x = 252 * bv.read_series(_FILE, "rv5").loc[:"2017"]
+    peak = bv.mle(bv.GARG(), x).params
+    return [*_speeds(x, peak), *_lengths(x, peak), _posterior()]
+
+
+if __name__ == "__main__":
+    for row in run():
+        print(row)
