@@ -2,7 +2,7 @@ import bayesvol as bv
 from tests.cases import Case
 
 TWO_FACTORS = {"nu": [1.0, 2.0], "scale": 0.1, "phi": [0.9, 0.3]}
-LATENT = {"mu": 0.05, "nu": 0.4, "scale": 0.15, "phi": 0.3, "beta": 1.0, "theta": 0.64}
+LATENT = {"mu": 0.05, "nu": 0.15, "scale": 0.8, "phi": 0.35, "beta": 0.75, "theta": 0.7}
 SHIFTED = {"omega": 0.05, "carry": 0.15, "scale": 0.2, "phi": 0.2, "beta": 0.75, "theta": 0.6}
 COUPLED = {"nu": [1.0, 1.5], "scale": [0.2, 0.1], "phi": [0.3, 0.25], "spill": [0.1, 0.05]}
 COUPLED |= {"beta": 0.8, "theta": [0.5, 0.6]}

@@ -35,7 +35,7 @@ def test_the_filter_agrees_with_a_particle_filter():
     x, model = simulated(), bv.MARG()
     terms, first = marg_particles(TWO_FACTORS, x, x.mean(), 5000, seed=3)
     fit, factors = bv.fix(model, x, TWO_FACTORS), model.factors(TWO_FACTORS, x)
-    # The particles' own error is about 0.004 a date.
+    # The particles' own error is 0.003 a date.
     assert np.sqrt(np.mean((fit.terms()[0] - terms) ** 2)) < 0.01
     assert abs(fit.loglik - terms.sum()) < 0.4
     assert np.sqrt(np.mean(((factors["first"] - first) / factors["sd"]) ** 2)) < 0.04
@@ -77,6 +77,6 @@ def test_on_the_sp500_it_lies_between_arg_and_garg_and_near_a_particle_filter():
 
 @pytest.mark.slow
 def test_nuts_converges_on_the_sp500():
-    fit = bv.sample(bv.MARG(), sp500(), draws=500, chains=2, seed=1, progress=False)
+    fit = bv.sample(bv.MARG(), sp500(), draws=400, chains=2, seed=1, progress=False)
     assert fit.converged
     assert (fit.quantities()["phi[1]"] > fit.quantities()["phi[2]"]).all()

@@ -87,6 +87,13 @@ def test_the_pseudo_likelihood_is_normal_with_the_forecast_moments_and_is_labell
     assert "pseudo-likelihood" in fit.summary().attrs["notes"][0]
 
 
+def test_max_decay_limits_estimates_and_not_given_parameters():
+    model = bv.MultivariateGARG(pseudo=True, max_decay=0.2)
+    with pytest.warns(bv.BoundaryWarning, match="max_decay"):
+        fit = bv.mle(model, model.simulate(COUPLED, 3000, seed=5), starts=1)
+    assert_allclose(fit.params["beta"] * max(fit.params["theta"]), 0.2)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "params", "n"),
@@ -113,6 +120,7 @@ def test_two_stocks_together_beat_the_same_model_without_spill():
     [
         (lambda: bv.MultivariateGARG(1), "use GARG"),
         (lambda: bv.MultivariateGARG(7), "at most 6"),
+        (lambda: bv.MultivariateGARG(max_decay=2), "max_decay"),
         (lambda: bv.fix(SHARED, PAST["a"], COMMON), "column"),
         (lambda: bv.fix(SHARED, PAST.assign(c=1.0), COMMON), "column"),
         (lambda: bv.fix(SHARED, PAST.replace(0.3, 0.0), COMMON), "zero"),

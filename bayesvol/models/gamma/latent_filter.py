@@ -5,7 +5,7 @@ of its conditional cumulants k2 and k3, which it takes to move in proportion to 
 shifted gamma law that has its three cumulants, and Bayes's rule updates that law. Then k1 is regressed on x.
 
 Feunou (2023) puts filtered means in the place of all values but the last. That drops their uncertainty and
-never revises them, which biases phi upward, so it is not done here.
+never revises them, so it is not done here.
 """
 
 import math

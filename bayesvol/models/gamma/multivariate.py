@@ -42,6 +42,8 @@ class MultivariateGARG(PositiveModel):
         exact. With it the fit is by the order-two pseudo-likelihood.
     pseudo : bool
         Use the pseudo-likelihood without the common shock too.
+    max_decay : float
+        The largest beta theta[i] that an estimate may have, as for `GARG`.
     priors, start, stationary
         As for every `Model`. scale and start are in the units of the series, and phi_common in their inverse.
         A given start holds for every series; by default each has its own mean.
@@ -50,6 +52,7 @@ class MultivariateGARG(PositiveModel):
     n_series: int = 2
     common: bool = False
     pseudo: bool = False
+    max_decay: float = GARG.max_decay
 
     sampler_defaults: ClassVar[dict[str, Any]] = GARG.sampler_defaults
     forecast_paths: ClassVar[int] = GARG.forecast_paths
@@ -57,6 +60,7 @@ class MultivariateGARG(PositiveModel):
     def check_options(self) -> None:
         if require_count("n_series (for one, use GARG)", self.n_series, minimum=2) > _MOST_SERIES:
             raise InputError(f"n_series can be at most {_MOST_SERIES}. For a larger panel, use fit_many.")
+        GARG(max_decay=self.max_decay)  # refuses a bad one
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -79,8 +83,13 @@ class MultivariateGARG(PositiveModel):
         ]
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
-        rules = enumerate(p["theta"], 1)
-        return [Constraint(f"beta theta[{i}] < 1", 1 - p["beta"] * theta, strict=True) for i, theta in rules]
+        rules = []
+        for i, theta in enumerate(p["theta"], 1):
+            rules.append(Constraint(f"beta theta[{i}] < 1", 1 - p["beta"] * theta, strict=True))
+            if self.max_decay < 1:
+                text, slack = f"beta theta[{i}] <= {self.max_decay:g} (max_decay)", self.max_decay - p["beta"] * theta
+                rules.append(Constraint(text, slack, cure="Or raise max_decay.", estimates_only=True))
+        return rules
 
     def stationarity(self, p: Params) -> list[Constraint]:
         """Each series' own persistence is kept below 1 by construction. That of the whole is a wall."""
