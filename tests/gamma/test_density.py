@@ -1,6 +1,7 @@
 """The densities of ARG and GARG against references, closed forms and integration."""
 
 import json
+from dataclasses import replace
 
 import mpmath
 import numpy as np
@@ -91,6 +92,24 @@ def test_the_density_inverts_the_defining_recursion(model, params):
     assert_allclose(terms(model, params)[rows], expected, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("model", "params"),
+    [
+        (bv.GARG(), ARG | {"beta": 0, "theta": 0.4}),
+        (bv.GARG(), ARG | {"beta": 0.53, "theta": 1}),
+        (bv.GARG(), ARG | {"phi": 0, "beta": 1.01, "theta": 0.96}),
+        (bv.GARG(2, 2), TWO_LAGS | {"weight": 0, "theta": [0.3, 1]}),
+    ],
+    ids=["beta 0", "theta 1", "phi 0", "two lags"],
+)
+def test_the_gradient_on_the_faces_of_the_region(model, params):
+    point, sample = model.check_params(params), model.prepare(X, estimate=False)
+    exact = replace(model, tolerance=1e-12).likelihood(sample)
+    steps = 1e-6 * np.where(point == 1, -1, np.where(point == 0, 0.1, point))
+    slopes = [[-1.5, 2, -0.5] @ exact.terms(point + np.outer([0, 1, 2], step)).sum(1) for step in np.diag(steps)]
+    assert_allclose(model.likelihood(sample).value_and_gradient(point)[1], slopes / steps, rtol=1e-4, atol=1e-3)
+
+
 def test_gamma_zero_arg_is_a_poisson_mixture_with_an_atom():
     x, n = np.array([0.03, 0, 0, 0.01, 0.2, 0, 1e-9]), np.arange(1, 200)[:, None]
     intensity = (0.004 + 0.3 * np.r_[x.mean(), x[:-1]]) / 0.02
@@ -165,6 +184,14 @@ def test_quantiles_invert_both_tails():
     law = fit.model.condition(fit.flat_draws, fit.sample, fit.rows)
     for level in special.ndtr([-6, -2, 0]):
         assert_allclose([law.cdf(law.quantile(level)), law.sf(law.quantile(1 - level))], level, rtol=1e-5)
+
+
+def test_quantiles_of_a_law_with_many_modes():
+    params = {"xi": 2.2, "scale": 6.5, "phi": 0.93, "beta": 0.974, "theta": 0.0055}
+    fit = bv.fix(bv.GARG(zeros=True), 3 * np.random.default_rng(0).lognormal(0, 1, 30), params)
+    levels = special.ndtr(np.linspace(-6, 2, 33))
+    law = fit.model.condition(fit.flat_draws, fit.sample, np.full(len(levels), 30))
+    assert_allclose(law.cdf(law.quantile(levels))[0], levels, rtol=1e-5)
 
 
 def test_a_missed_tolerance_is_reported_with_its_date():
