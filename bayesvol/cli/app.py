@@ -1,6 +1,8 @@
 """Gather the commands, and turn their errors and warnings into messages and exit codes."""
 
+import atexit
 import dataclasses
+import gc
 import importlib
 import inspect
 import os
@@ -28,6 +30,10 @@ Exit codes: 0 success, 2 bad input, 3 a fit did not converge (its files are stil
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit with its code."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' objects for garbage would take a fifth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -21,16 +21,7 @@ if TYPE_CHECKING:
     from bayesvol.fit.fit import Fit
     from bayesvol.models.specs import Spec
 
-# The function of bayesvol behind each method.
-METHODS = {
-    "nuts": "sample",
-    "map": "find_map",
-    "mle": "mle",
-    "yule-walker": "yule_walker",
-    "moments": "match_moments",
-    "gmm": "gmm",
-    "ecf": "ecf",
-}
+METHODS = ("nuts", "map", "mle", "yule-walker", "moments", "gmm", "ecf")
 
 
 def _count(flag: str, text: str) -> Any:
@@ -55,8 +46,9 @@ class Estimation:
         object.__setattr__(self, "method", str(self.method).lower().replace("_", "-"))
         if self.method not in METHODS:
             raise unknown_name("method", self.method, METHODS)
-        if self.method != "nuts" and self._given:
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in self._given)
+        sampling = [*self._given, *["cores"] * (self.cores is not None)]
+        if self.method != "nuts" and sampling:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in sampling)
             raise InputError(f"The method {self.method} does not sample. Leave out {flags}.")
 
     @property
@@ -70,11 +62,14 @@ class Estimation:
 
     def fit(self, spec: Spec, read: Input) -> Fit:
         """Fit a model. The fit records how its data were read, for `update` and for the report."""
-        settings = self.settings(spec)
+        from bayesvol.studies.estimators import Estimator
+
+        estimator, settings = Estimator.of(self.method), self.settings(spec)
+        estimator.check(spec.model)
         if self.method == "nuts":
             settings |= {"seed": self.seed, "cores": self.cores, "progress": sys.stderr.isatty()}
         with remembered_warnings() as warned:
-            fit = getattr(bayesvol, METHODS[self.method])(spec.model, read.data, **settings)
+            fit = estimator.function(spec.model, read.data, **settings)
         return replace(fit, details={**fit.details, "source": read.record, "warnings": warned})
 
 

@@ -28,7 +28,8 @@ def fit(
     spec = read_spec(model, changes)
     read = source.read(spec.model)
     out = make_folder(out)
-    return publish(estimation.fit(spec, read), out, outlook)
+    fitted = estimation.fit(spec, read)
+    return publish(fitted, out, outlook.arguments(fitted) | {"seed": estimation.seed or fitted.seed or 0})
 
 
 def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = None) -> int:
@@ -47,7 +48,7 @@ def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = No
         say(f"{source.file} has no rows after the fit's last.")
         if out is None:
             return SUCCESS if before.converged else NOT_CONVERGED
-    return publish(after, make_folder(out or path.parent), outlook)
+    return publish(after, make_folder(out or path.parent), outlook.arguments(after))
 
 
 def run(
@@ -81,7 +82,7 @@ def report(
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out names the page, and must end in .html, such as {out / 'report.html'}.")
     fits = [open_fit(path) for path in saved]
-    write(fits, out, title=title, seed=fits[0].seed or 0, compare=compare, **vars(outlook))
+    write(fits, out, title=title, compare=compare, **outlook.arguments(fits[0]))
     say(f"Wrote {out}")
     return SUCCESS if all(one.converged for one in fits) else NOT_CONVERGED
 

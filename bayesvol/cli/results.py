@@ -2,53 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesvol.cli.options import Horizon, Level
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, print_table, say, write_json
-from bayesvol.errors import InputError
 
 if TYPE_CHECKING:
     from bayesvol.fit.fit import Fit
-    from bayesvol.reporting.findings import Findings
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """--horizon, --level and --units."""
+    """--horizon, --level and --units. A saved fit remembers them."""
 
-    horizon: Horizon = 10
-    level: Level = 0.01
+    horizon: Annotated[
+        int | None, typer.Option("--horizon", min=1, metavar="N", help="How many dates to forecast; at first 10.")
+    ] = None
+    level: Annotated[
+        float | None, typer.Option("--level", metavar="P", help="The tail of VaR and ES; at first 0.01, for 99%.")
+    ] = None
     units: Annotated[
         str | None, typer.Option("--units", metavar="TEXT", help="Labels the figures, such as %. No number changes.")
     ] = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.level <= 0.5:
-            raise InputError(f"The level is the tail's probability, up to 0.5: 0.01 for 99%. It is not {self.level}.")
+        from bayesvol.reporting.findings import check_outlook
 
-    def findings(self, fit: Fit, seed: int | None = None, **checking: int) -> Findings:
-        """The checks and forecasts of a fit, which repeat whenever the fit does."""
-        from bayesvol.reporting.findings import Findings
+        check_outlook(**{name: x for name, x in self.arguments().items() if name != "units"})
 
-        return Findings(fit, self.units, self.horizon, self.level, seed or fit.seed or 0, **checking)
+    def arguments(self, fit: Fit | None = None) -> dict[str, Any]:
+        """For `report`: those that were given now, and else those that the fit remembers."""
+        remembered = {} if fit is None else {"seed": fit.seed or 0, **fit.details.get("outlook", {})}
+        return remembered | {name: x for name, x in vars(self).items() if x is not None}
 
 
-def publish(fit: Fit, out: Path, outlook: Outlook) -> int:
+def publish(fit: Fit, out: Path, arguments: dict[str, Any]) -> int:
     """Write fit.nc, summary.json and report.html, print the verdict, and give the exit code."""
-    # First, so that nothing that follows can cost the fit.
-    fit.save(out / "fit.nc")
-
     from bayesvol.fit.summary import formatted
     from bayesvol.reporting import style
+    from bayesvol.reporting.findings import Findings
     from bayesvol.reporting.page import write_page
 
+    fit = replace(fit, details={**fit.details, "outlook": arguments})
+    found = Findings(fit, **arguments)
+    fit.save(out / "fit.nc")  # before the checks and figures, so that they cannot cost the fit
     print_table(formatted(style.summary(fit)), "\n".join(fit.heading()[: 2 if fit.is_posterior else 3]))
-    found = outlook.findings(fit)
     say("\n".join(["", *found.lines()]))
     write_json(found.plain(), out / "summary.json")
     write_page({fit.model.name: found}, out / "report.html")

@@ -53,7 +53,7 @@ def _as_before(source: Source, record: dict[str, Any]) -> Source:
 
 
 def _values(data: Any) -> np.ndarray:
-    return data.to_numpy(float).reshape(len(data), -1)
+    return pd.DataFrame(data).to_numpy(float)
 
 
 def _later_dates(old: Any, read: Any) -> Any:

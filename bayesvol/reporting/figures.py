@@ -64,10 +64,11 @@ def _svg(figure: Any, size: str, caption: str) -> Markup:
     (width, height), ax = SIZES[size], figure.axes[0]
     figure.set_size_inches(width, height)
     # Fixed margins, since a layout engine would draw everything twice.
-    ticks = ax.yaxis.get_major_formatter().format_ticks(ax.get_yticks())
-    left = min(0.34 + 0.085 * max(map(len, ticks), default=-1), 0.6 * width)
     top = 0.3 if ax.get_title("left") else 0.17
-    figure.subplots_adjust(left / width, 0.47 / height, 1 - 0.2 / width, 1 - top / height)
+    figure.subplots_adjust(bottom=0.47 / height, top=1 - top / height)  # first, since the ticks depend on the height
+    ticks = ax.yaxis.get_major_formatter().format_ticks(ax.get_yticks())
+    left = 0.34 + 0.085 * max(map(len, ticks), default=-1)
+    figure.subplots_adjust(left=left / width, right=1 - 0.2 / width)
     if size != "wide" and hasattr(locator := ax.xaxis.get_major_locator(), "maxticks"):
         locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 6)
     text = io.StringIO()

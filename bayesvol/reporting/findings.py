@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,18 @@ from bayesvol.reporting.text import number
 from bayesvol.seeds import Seed, whole_seed
 
 Units = str | list[str | None] | None
-_PATHS_IN_TAIL = 100
+_PATHS_IN_TAIL, _MOST_VALUES = 100, 50_000_000
+
+
+def check_outlook(horizon: int = 10, level: float = 0.01) -> tuple[int, float]:
+    """Refuse a forecast whose paths would not fit in memory."""
+    horizon, level = require_count("horizon", horizon), check_level(level)
+    if horizon * max(_PATHS_IN_TAIL / level, 10_000) > _MOST_VALUES:
+        raise InputError(
+            f"{horizon:,} dates at the level {level:g} need too many paths. The horizon may be at most 5000, and the"
+            f" level must be at least {_PATHS_IN_TAIL / _MOST_VALUES:g} times the horizon."
+        )
+    return horizon, level
 
 
 def volatility_power(kind: str) -> float:
@@ -167,11 +179,18 @@ class Findings:
         ):
             raise InputError(f"units must be text such as '%', or a list with that of each series, not {units!r}.")
         self.fit, self.units = fit, [units] * count if isinstance(units, str) else units
-        self.horizon, self.level, self.seed = require_count("horizon", horizon), check_level(level), whole_seed(seed)
+        (self.horizon, self.level), self.seed = check_outlook(horizon, level), whole_seed(seed)
         self.series = [
             SeriesFindings(fit, i, style.units_of(fit, self.units, i), self.horizon, self.level, self.seed, checking)
             for i in range(count)
         ]
+
+    @property
+    def subject(self) -> str:
+        """The series, and the file that they came from."""
+        names, source = " and ".join(one.name for one in self.series), self.fit.details.get("source", {})
+        file = source.get("file", "example:")
+        return names if file.startswith("example:") else f"{names} in {PurePath(file).name}"
 
     @property
     def span(self) -> tuple[str, str]:

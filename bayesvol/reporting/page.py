@@ -72,7 +72,7 @@ def write_page(
 ) -> None:
     """`report`, for what has been worked out already."""
     order = comparison.order if comparison else list(found)
-    names = " and ".join(dict.fromkeys(one.name for x in found.values() for one in x.series))
+    names = " and ".join(dict.fromkeys(x.subject for x in found.values()))
     # The figures repeat work whose warnings are on the page already.
     with atomic_path(path) as temporary, drawing(), collected_warnings():
         page = _template().render(

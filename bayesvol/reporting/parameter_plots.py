@@ -99,7 +99,7 @@ def marginal(fit: Fit, name: str, ax: Axes | None = None, units: str | None = No
         ax.stairs(density, edges, fill=True, color=style.MAIN, alpha=0.5, linewidth=0, label="posterior")
         # A mark far from the posterior would squeeze it into a line, so it gets an arrow at the edge.
         near = [x for x in marks.values() if low - 2 * (high - low) < x < high + 2 * (high - low)]
-        low, high, top = min([edges[0], *near]), max([edges[-1], *near]), density.max()
+        low, high, top = min([edges[0], *near]), max([edges[-1], *near]), float(density.max())
     else:
         low, high, top = _point(ax, fit, position)
     low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)

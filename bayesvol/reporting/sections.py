@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -121,7 +122,7 @@ def _of_series(one: SeriesFindings) -> dict[str, Any]:
 def _check_pictures(one: SeriesFindings) -> list[Picture]:
     observed, made = replicated_statistics(one.fit, one.checking.get("replicates"), one.seed, one.index)
     draw = partial(series_plots.draw_replicates, units=one.units)
-    of_residuals = {
+    of_residuals: dict[str, Callable[..., Any]] = {
         "Quantiles of the residuals": evaluation_plots.qq,
         "Probability integral transform": evaluation_plots.pit,
         "Autocorrelations of the residuals": partial(

@@ -1,52 +1,17 @@
 """The same series, saved in many ways, must come back the same."""
 
 import gzip
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bayesvol.data import settings
-from bayesvol.data.reading import read_input, read_panel, read_series, read_table
+from bayesvol.data.reading import read_input, read_series
 from bayesvol.errors import DataWarning, InputError
+from tests.data.samples import CLEAN, DATES, PRICES, RETURNS, assert_clean, german, named_months, text
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-DATES = pd.bdate_range("2021-02-22", periods=12)
-PRICES = np.array([998.5, 1001.25, 1003.1, 999.75, 1010, 1012.4, 1008.9, 1015.35, 1020.6, 1018, 1025.5, 1e3])
-RETURNS = np.random.default_rng(1).normal(size=60).round(4)
-
-
-def german(x):
-    return f"{x:,.2f}".translate(str.maketrans(",.", ".,"))
-
-
-def text(header="Date,Close", row="{d},{x}", date="%Y-%m-%d", number=str, order=1):
-    spell = date if callable(date) else lambda day: day.strftime(date)
-    rows = [row.format(d=spell(d), x=number(x), i=i) for i, (d, x) in enumerate(zip(DATES, PRICES, strict=True))]
-    return "\n".join(filter(None, [header, *rows[::order]])) + "\n"
-
-
-def named_months(february, march, pattern):
-    return lambda day: pattern.format(d=day.day, m=february if day.month == 2 else march)
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="prices.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
-
-
-def assert_clean(series):
-    assert series.index.tolist() == DATES.tolist()
-    assert series.tolist() == PRICES.tolist()
-
-
-CLEAN = text()
 OHLC = "{d};1,5;2,5;0,5;{x};77"
 SAME = {
     "clean": CLEAN,
@@ -324,87 +289,3 @@ def test_kind_is_told_from_values_or_asked_for(save):
 def test_times_and_periods(save, header, cells, expected):
     found = read_series(save(f"{header},Close\n" + "".join(f"{cell},5.5\n" for cell in cells)))
     assert found.index.tolist() == [pd.Timestamp(stamp) for stamp in expected]
-
-
-def test_workbooks(tmp_path):
-    path = tmp_path / "book.xlsx"
-    frame = pd.DataFrame({"Date": DATES, "Close": PRICES})
-    with pd.ExcelWriter(path) as book:
-        pd.DataFrame({"About": ["Daily prices", 2021]}).to_excel(book, sheet_name="Notes", index=False)
-        frame.to_excel(book, sheet_name="Prices", startrow=3, startcol=2, index=False)
-        book.sheets["Prices"]["A1"] = "Prices in 2021"
-    assert_clean(read_series(path))
-    with pd.ExcelWriter(path, mode="a") as book:
-        frame.assign(Close=[998, *[1.002] * 11]).to_excel(book, sheet_name="Rates")
-    with pytest.raises(InputError, match="sheet= / --sheet"):
-        read_series(path)
-    assert read_series(path, sheet="rates").tolist() == [998, *[1.002] * 11]
-    assert_clean(read_series(path, sheet=2))
-
-
-def test_parquet_and_zip(tmp_path):
-    path = tmp_path / "prices.parquet"
-    for frame in (
-        pd.DataFrame({"Close": PRICES}, DATES),
-        pd.DataFrame({"day": DATES.date, "Close": PRICES, "Volume": 5})[::-1],
-        pd.DataFrame({"date": DATES.strftime("%Y%m%d").astype(int), "px": PRICES}),
-        pd.DataFrame({"date": DATES.strftime("%d/%m/%Y"), "px": list(map(german, PRICES))}),
-    ):
-        frame.to_parquet(path)
-        assert_clean(read_series(path))
-    pd.DataFrame({"Close": PRICES}, DATES.tz_localize("Asia/Tokyo")).to_parquet(path)
-    assert str(read_series(path).index.tz) == "Asia/Tokyo"
-    with zipfile.ZipFile(tmp_path / "prices.zip", "w") as archive:
-        archive.writestr("prices.csv", CLEAN)
-    assert_clean(read_series(tmp_path / "prices.zip"))
-
-
-def test_panels_in_every_layout(save, tmp_path):
-    wide = pd.DataFrame({"KO": PRICES, "LOW": [np.nan] * 3 + list(PRICES[3:] / 8)}, DATES.rename("Date"))
-    long = wide.stack().dropna().rename_axis(["Date", "Firm"]).rename("Close").reset_index()
-    fields = pd.concat({"Open": wide + 1, "Close": wide}, axis=1, names=["Price", "Ticker"])
-    side = pd.concat([wide[name].dropna().reset_index() for name in wide], axis=1)
-    fields.to_excel(tmp_path / "merged.xlsx")
-    fields.swaplevel(axis=1).sort_index(axis=1).to_excel(tmp_path / "by_ticker.xlsx")
-    fields.to_parquet(tmp_path / "fields.parquet")
-    long.to_parquet(tmp_path / "long.parquet")
-    save(wide.to_csv(), "wide.csv")
-    save(wide.T.to_csv(), "across.csv")
-    save(long.assign(Open=2.5, Currency="USD").to_csv(index=False), "long.csv")
-    save(fields.to_csv(), "fields.csv")
-    save(side.to_csv(index=False), "side.csv")
-    for path in sorted(tmp_path.iterdir()):
-        found = read_panel(path)
-        assert list(found) == ["KO", "LOW"], path
-        assert found.index.tolist() == DATES.tolist(), path
-        np.testing.assert_array_equal(found, wide, str(path))
-        assert read_series(path, series="LOW").to_dict() == wide["LOW"].dropna().to_dict(), path
-        assert_clean(read_series(path, "KO"))
-    np.testing.assert_array_equal(read_panel(tmp_path / "fields.csv", "Open"), wide + 1)
-
-
-def test_stacked_series_are_not_spliced(save):
-    rows = [f"2021-01-{day:02},{'A' if day < 15 else 'B'},{day}.5" for day in range(10, 20)]
-    with pytest.raises(InputError, match="names 2 series"):
-        read_series(save("\n".join(["date,ticker,close", *rows])))
-    with pytest.warns(DataWarning, match="'B' and 'b'"):
-        read_panel(save("\n".join(["date,ticker,close", *rows, "2021-01-20,b,5.5"])))
-
-
-def test_typed_table(save):
-    content = "Quotes\nExpiry;Type;Strike;Bid\n19.03.2021;C;3.700;12,5\n19.03.2021;P;3.650;-\nSource: a bank\n"
-    table = read_table(save(content))
-    assert table["Expiry"].tolist() == [pd.Timestamp("2021-03-19")] * 2
-    assert table["Type"].tolist() == ["C", "P"]
-    np.testing.assert_array_equal(table[["Strike", "Bid"]], [[3700, 12.5], [3650, np.nan]])
-
-
-@pytest.mark.parametrize(("limit", "unit"), [("MAX_BYTES", "bytes"), ("MAX_ROWS", "rows"), ("MAX_CELLS", "cells")])
-def test_limits(save, tmp_path, monkeypatch, limit, unit):
-    frame = pd.DataFrame({"Date": DATES, "Close": PRICES})
-    frame.to_parquet(tmp_path / "p.parquet")
-    frame.to_excel(tmp_path / "p.xlsx")
-    monkeypatch.setattr(settings, limit, 10)
-    for path in (save(CLEAN), tmp_path / "p.parquet", tmp_path / "p.xlsx"):
-        with pytest.raises(InputError, match=f"limit of 10 {unit}"):
-            read_series(path)
