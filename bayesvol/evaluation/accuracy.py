@@ -134,7 +134,7 @@ def spa_test(
         raise unknown_name("benchmark", benchmark, losses.columns)
     settings, own = _bootstrap(len(losses), block, resamples, seed), losses[benchmark]
     others = losses.loc[:, losses.ne(own, axis=0).any()]
-    if others.empty:
+    if not (others.mean() < own.mean()).any():  # Hansen's statistic stops at 0, and arch's does not
         return Verdict(0.0, 1.0)
     found = SPA(own, others, **settings)
     found.compute()

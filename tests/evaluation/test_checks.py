@@ -92,7 +92,10 @@ def test_the_confidence_set_and_spa_find_the_bad_model():
     included = bv.model_confidence_set(losses.assign(twin=losses["a"]), resamples=300)["included"]
     assert included.to_dict() == {"a": True, "b": True, "twin": True, "c": False}
     assert bv.spa_test(losses, "c", resamples=300).p_value < 0.01
-    assert bv.spa_test(losses[["a", "c"]], "a", resamples=300).p_value > 0.3
+    assert bv.spa_test(losses[["a", "c"]], "a", resamples=300) == (0, 1)
+    # Against one rival it is a one-sided test of the mean.
+    spa = bv.spa_test(losses[["a", "b"]], "b", block=1).p_value
+    assert spa == pytest.approx(stats.ttest_rel(losses["a"], losses["b"]).pvalue / 2, abs=0.045)
 
 
 def test_bad_input():
