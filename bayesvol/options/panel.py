@@ -109,7 +109,9 @@ def _positions(table: pd.DataFrame, index: pd.Index) -> np.ndarray:
 @lru_cache(maxsize=64)
 def _space(model: Model, error_prior: Priors) -> Space:
     def constraints(p: Params, scales: Scales) -> list[Constraint]:
-        return [*model.constraints(p, scales), *(model.stationarity(p) if model.stationary else [])]
+        # Limits that only keep the series' own likelihood cheap would stop GARG from nesting ARG(q=1).
+        own = [rule for rule in model.constraints(p, scales) if not rule.estimates_only]
+        return [*own, *(model.stationarity(p) if model.stationary else [])]
 
     priors = {**(model.priors or {}), **error_prior}
     return Space([*model.parameters(), _ERROR_SD], constraints, priors, model.scale_names)
