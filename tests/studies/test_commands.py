@@ -47,8 +47,8 @@ def test_recovery(run, tmp_path):
 
 def test_sbc(run):
     fixed = "--set start=1 --set priors.mu=0 --set priors.omega=0.2"
-    assert run(f"sbc -m garch {fixed} --length 50 --replications 3 --seed 1 --workers 1")[0] == 0
-    assert pd.read_csv("out/ranks.csv").shape == (3, 5)
+    assert run(f"sbc -m garch {fixed} --length 50 --replications 12 --seed 1 --workers 1")[0] == 0
+    assert pd.read_csv("out/ranks.csv").shape == (12, 5)
 
 
 @pytest.mark.parametrize(
