@@ -179,6 +179,15 @@ def test_anywhere_in_the_region_the_density_has_mass_one_and_the_right_mean(coun
         assert np.isfinite(gradient).all(), params
 
 
+def test_a_long_series_is_the_sum_of_its_parts():
+    model, point = bv.GARG(start=0.03), np.array(list(plain.MARKET.values()))
+    x = model.simulate(plain.MARKET, 12_000, seed=1)
+    whole = model.likelihood(model.prepare(x)).value_and_gradient(point)
+    samples = [model.prepare(x[t : t + 4000], x[t - 200 : t] if t else None) for t in (0, 4000, 8000)]
+    parts = [np.append(*model.likelihood(sample).value_and_gradient(point)) for sample in samples]
+    assert_allclose(np.append(*whole), np.sum(parts, axis=0), rtol=1e-6)
+
+
 def test_quantiles_invert_both_tails():
     fit = bv.fix(bv.GARG(), X, plain.MARKET)
     law = fit.model.condition(fit.flat_draws, fit.sample, fit.rows)

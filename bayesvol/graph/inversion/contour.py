@@ -37,16 +37,18 @@ _VANISHING = -1e11
 # of 16 nodes (0 when it is done), and a bound on the conditional means up to it.
 _CENTRE, _SPACING, _OPENING, _STEP, _BLOCKS, _MASS = range(6)
 _MAX_ROWS, _MAX_ROUNDS = 1 << 16, 100
+# Dates are finished this many at a time, so that a long series stays in the processor's cache.
+_STRETCH = 5120
 _ALTERNATING = (-1.0) ** np.arange(WIDTH).reshape(1, WIDTH)
 
 
 @helper
-def _group(places: Any, links: Any, slots: Any) -> int:
-    """Chain the unfinished dates that share a place: links[0] has the heads, links[1] each date's next."""
+def _group(places: Any, first: int, links: Any, slots: Any) -> int:
+    """Chain a stretch's unfinished dates that share a place: links[0] has the heads, links[1] each date's next."""
     for slot in range(len(slots)):
         slots[slot] = -1
     count = 0
-    for i in range(len(places) - 1, -1, -1):
+    for i in range(min(first + _STRETCH, len(places)) - 1, first - 1, -1):
         if places[i, _BLOCKS] == 0:
             continue
         mixed = 0.0
@@ -241,7 +243,7 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
                 mass = 64 * means[t, 0]
             means[t, 1] = mass
         places, links, size = matrix(n, _MASS + 1), np.empty((2, n), np.int64), 2
-        while size < 2 * n:
+        while size < 2 * min(n, _STRETCH):
             size *= 2
         slots = np.empty(size, np.int64)
         for i in range(n):
@@ -254,10 +256,13 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
         batch = np.empty((2, BATCH), np.int64)
         table = table_bar = matrix(256, 2 * WIDTH)
         columns, count, written = matrix(256, POWERS + q), 0, 0
-        for _ in range(_MAX_ROUNDS):
-            groups = _group(places, links, slots)
-            if groups == 0:
-                break
+        first: Any = np.int64(0)
+        rounds = 0
+        while first < n:
+            groups, rounds = _group(places, first, links, slots), rounds + 1
+            if groups == 0 or rounds > _MAX_ROUNDS:
+                first, rounds = first + _STRETCH, 0
+                continue
             for group in range(groups):
                 head = links[0, group]
                 step, blocks = places[head, _STEP], int(places[head, _BLOCKS])
