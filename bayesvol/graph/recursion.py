@@ -73,7 +73,7 @@ class Recursion(ABC):
 def _double(value: Any) -> Any:
     import pytensor.tensor as pt
 
-    return pt.as_tensor(np.float64(value) if np.isscalar(value) else value).astype("float64")
+    return pt.as_tensor(np.float64(value) if isinstance(value, int | float) else value).astype("float64")
 
 
 def addresses(*arrays: np.ndarray) -> list[int]:

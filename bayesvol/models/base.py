@@ -300,7 +300,7 @@ class Model(_Frozen):
     @property
     def options(self) -> dict[str, Any]:
         """Every argument of the constructor, the model's own first."""
-        listed = sorted(fields(self), key=lambda option: option.kw_only)  # type: ignore[arg-type]
+        listed = sorted(fields(self), key=lambda option: option.kw_only is True)  # type: ignore[arg-type]
         return {option.name: getattr(self, option.name) for option in listed}
 
     @property

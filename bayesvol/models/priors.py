@@ -44,6 +44,10 @@ def _half(law: _Law) -> _Law:
     return _Law(lambda x: law.log_density(x) + math.log(2), law.scipy_name, law.shapes, 0.0, law.scale, (0, INF), 0.5)
 
 
+def _half_normal(sigma: float = 1.0) -> _Law:
+    return _half(_normal(0, sigma))
+
+
 def _log_normal(mu: float = 0.0, sigma: float = 1.0) -> _Law:
     normal = _normal().log_density
     return _Law(lambda x: normal(log(x) / sigma) - log(sigma * x), "lognorm", (sigma,), 0, math.exp(mu), (0, INF))
@@ -56,6 +60,10 @@ def _times_log(weight: float, x: Any) -> Any:
 def _gamma(alpha: float, beta: float) -> _Law:
     constant = -math.lgamma(alpha)
     return _Law(lambda x: constant + _times_log(alpha - 1, x) - x, "gamma", (alpha,), 0, 1 / beta, (0, INF))
+
+
+def _exponential(lam: float = 1.0) -> _Law:
+    return _gamma(1, lam)
 
 
 def _inverse_gamma(alpha: float, beta: float = 1.0) -> _Law:
@@ -101,12 +109,12 @@ _FAMILIES: dict[str, list[Callable[..., _Law]]] = {
     "Beta": [_beta, _beta_by_moments],
     "Cauchy": [lambda alpha, beta: _student_t(1, alpha, beta)],
     "ChiSquared": [lambda nu: _gamma(nu / 2, 0.5)],
-    "Exponential": [lambda lam=1.0: _gamma(1, lam), lambda scale: _gamma(1, 1 / scale)],
+    "Exponential": [_exponential, lambda scale: _gamma(1, 1 / scale)],
     "Flat": [lambda: _Law(lambda x: 0 * x, None)],
     "Gamma": [_gamma, lambda mu, sigma: _gamma((mu / sigma) ** 2, mu / sigma**2)],
     "HalfCauchy": [lambda beta: _half(_student_t(1, 0, beta))],
     "HalfFlat": [lambda: _Law(lambda x: 0 * x, None, support=(0, INF))],
-    "HalfNormal": [lambda sigma=1.0: _half(_normal(0, sigma)), lambda tau: _half(_normal(0, tau**-0.5))],
+    "HalfNormal": [_half_normal, lambda tau: _half(_normal(0, tau**-0.5))],
     "HalfStudentT": [lambda nu, sigma=1.0: _half(_student_t(nu, 0, sigma))],
     "InverseGamma": [_inverse_gamma, _inverse_gamma_by_moments],
     "Laplace": [lambda mu, b: _Law(lambda x: -abs(x) - math.log(2), "laplace", (), mu, b)],

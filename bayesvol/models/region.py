@@ -43,7 +43,9 @@ def eliminate(
     for x in reversed(order):
         own = [slack for slack in dict.fromkeys(pending) if _involves(slack, x)]
         pending = [slack for slack in pending if slack not in own]
-        rising, falling, arches = [], [], []
+        rising: list[tuple[Expr, Expr]] = []
+        falling: list[tuple[Expr, Expr]] = []
+        arches = []
         for slack in own:
             slope = _derivative(slack, x)
             curve = _derivative(slope, x)

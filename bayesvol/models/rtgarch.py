@@ -120,7 +120,9 @@ class RTGARCH(ReturnsModel):
         return 0.5 * b + 0.5 * ops.sqrt(discriminant), discriminant
 
     def step(self, p: Params, state: Scalars, e: Any) -> Scalars:
-        return [p["omega"] + self._by_sign(p, "alpha", e) * (e * e) + p["beta"] * self._solve(p, state[0], e)[0]]
+        # beta lambda² is written out, so that the loop waits on one multiply-add after each root.
+        half, root = 0.5 * p["beta"], ops.sqrt(self._solve(p, state[0], e)[1])
+        return [p["omega"] + self._by_sign(p, "alpha", e) * (e * e) + half * state[0] + half * root]
 
     def to_shock(self, p: Params, state: Scalars, e: Any) -> tuple[Any, Any]:
         square, discriminant = self._solve(p, state[0], e)

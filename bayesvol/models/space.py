@@ -166,9 +166,10 @@ class Space:
     def _place(self) -> tuple[list[Slot], list[Expr]]:
         fixed = {self._values[i]: constant(value) for i, value in self.fixed.items()}
         slacks = [substitute(constant(x.slack), fixed) for x in [*self.constraints, *self.prior_limits]]
-        for x, slack in zip(self.constraints, slacks, strict=False):
-            if slack.number is not None and not _holds(x, slack.number):
-                raise InputError(f"priors={self.priors} fixes values that break {x.text}. {x.cure or 'Change them.'}")
+        for rule, slack in zip(self.constraints, slacks, strict=False):
+            if slack.number is not None and not _holds(rule, slack.number):
+                cure = rule.cure or "Change them."
+                raise InputError(f"priors={self.priors} fixes values that break {rule.text}. {cure}")
         order = sorted(self.free, key=lambda i: self.owners[i].stage)
         typical = dict(zip(self._values, self.standard_guess, strict=True)) | dict.fromkeys(self._scales.values(), 1.0)
         intervals, walls = eliminate(slacks, [self._values[i] for i in order], typical)
