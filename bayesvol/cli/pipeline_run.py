@@ -27,7 +27,7 @@ def run_pipeline(pipeline: Pipeline, force: bool) -> int:
     for name, spec in pipeline.models.items():
         folder = make_folder(out / file_name(f"{name}_" if name.lower() in _OWN_FILES else name))
         fit = _fit(pipeline, name, spec, inputs[name], folder / "fit.nc", force)
-        found[name] = Findings(fit, seed=pipeline.estimation.seed, **pipeline.outlook.arguments(), **pipeline.checking)
+        found[name] = Findings(fit, seed=pipeline.estimation.seed, **pipeline.outlook.arguments() | pipeline.checking)
         say("\n".join(f"  {line}" for line in found[name].lines()))
         _write_model(found[name], folder)
     comparison = Comparison(found, **pipeline.comparing) if len(found) > 1 else None

@@ -116,6 +116,7 @@ def test_names_from_the_file_stay_text(command, prices, undrawn):
     assert len(set(names)) == 7 and all(Path(x).name == x and x[0] != "." and x != "CON" for x in names)
 
 
+@pytest.mark.filterwarnings("ignore::bayesvol.BoundaryWarning")
 def test_a_report_on_saved_fits(command, prices, undrawn):
     for name in ("garch", "gjr"):
         bv.mle(bv.read_spec(name).model, bv.log_returns(prices)).save(f"{name}.nc")
