@@ -42,7 +42,7 @@ class Pipeline:
     source: Source
     models: Mapping[str, specs.Spec]
     estimation: Estimation
-    checking: Mapping[str, Any]
+    checking: dict[str, Any]
     comparing: Mapping[str, Any]
     outlook: Outlook
     title: str | None

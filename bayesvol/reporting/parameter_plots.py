@@ -132,7 +132,7 @@ def _point(ax: Axes, fit: Fit, position: int) -> tuple[float, float, float]:
     error = row["std_error"]
     x = np.linspace(max(value - 3.5 * error, parameter.lower), min(value + 3.5 * error, parameter.upper), 80)
     density = np.exp(-0.5 * ((x - value) / error) ** 2) / (error * np.sqrt(2 * np.pi))
-    ax.fill_between(x, density, color=style.MAIN, alpha=0.5, linewidth=0, label="normal approximation")
+    ax.fill_between(x, density, color=style.MAIN, alpha=0.5, linewidth=0, label="its error")
     return x[0], x[-1], density.max()
 
 
