@@ -24,7 +24,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 notebooks: $(VENV)/.with-notebooks
-	$(BIN)/jupyter-execute --inplace notebooks/$(ONLY)*.ipynb
+	$(BIN)/jupyter-execute --inplace --timeout 1800 notebooks/$(ONLY)*.ipynb
 
 reports: $(VENV)/.base
 	$(if $(DATA),,$(error Name the folder of data: make reports DATA=path))
