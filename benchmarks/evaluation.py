@@ -1,6 +1,6 @@
-"""Backtests against daily refits by arch, and the time and memory of risk and checks over many draws.
+"""Backtests and risk
 
-Run alone with `python -m benchmarks.evaluation`.
+In CPU time, on S&P 500 returns. arch is timed on every tenth day of the backtest, and that time multiplied by ten.
 """
 
 import time
@@ -68,7 +68,3 @@ def run() -> list[Row]:
     fit = bv.sample(bv.RTGARCH(leverage=True, dist="t"), bv.datasets.sp500(), seed=1, progress=False)
     rows.append(Row("`check` of a Real-time GARCH posterior", f"{duration(_cpu(lambda: bv.check(fit)))} of CPU"))
     return rows
-
-
-if __name__ == "__main__":
-    print(*run(), sep="\n")

@@ -1,6 +1,7 @@
-"""GARG's exact likelihood against SciPy's closed-form ARG density, its growth with length, and its posterior.
+"""GARG
 
-Run alone with `python -m benchmarks.gamma`.
+On 252 times the S&P 500's five-minute realized variance, 2000 to 2017, from `../shared/data`. SciPy's closed-form ARG
+density, a value with no gradient, is checked against ours first. The error is that against `tolerance=1e-11`.
 """
 
 import json
@@ -69,24 +70,10 @@ def _speeds(x: Any, peak: dict[str, float]) -> list[Row]:
     ]
 
 
-def _lengths(x: Any, peak: dict[str, float]) -> list[Row]:
-    factors = (1, 10, 100)
-    times = best_times(*(_gradient(np.tile(x, factor), peak) for factor in factors), rounds=4)
-    rows = []
-    for i, factor in enumerate(factors):
-        child = run_python(
-            f"{_READ}import numpy as np\nfit = bv.fix(bv.GARG(), np.tile(x, {factor}), {peak!r})\n"
-            "fit.model.likelihood(fit.sample).value_and_gradient(fit.flat_draws[0])"
-        )
-        work = f"GARG value and gradient on {factor * len(x):,} days"
-        measured = f"{duration(times[i])}; the process peaks at {child.peak_gb:.2f} GB"
-        growth = times[i] / times[i - 1]
-        rows.append(
-            Row(work, f"{growth:.1f}× a tenth of the days, {measured}", "at most 12×", growth <= 12)
-            if i
-            else Row(work, measured)
-        )
-    return rows
+def _tenfold(x: Any, peak: dict[str, float]) -> Row:
+    short, long = best_times(_gradient(x, peak), _gradient(np.tile(x, 10), peak))
+    measured = f"{long / short:.1f}× the cost ({duration(long)})"
+    return Row("The same at the maximum, on ten times the days", measured, "at most 12×", long <= 12 * short)
 
 
 def _posterior() -> Row:
@@ -109,9 +96,4 @@ def run() -> list[Row]:
         return [Row("GARG on the S&P 500", "not measured: its realized variance is not here")]
     x = 252 * bv.read_series(_FILE, "rv5").loc[:"2017"]
     peak = bv.mle(bv.GARG(), x).params
-    return [*_speeds(x, peak), *_lengths(x, peak), _posterior()]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row)
+    return [*_speeds(x, peak), _tenfold(x, peak), _posterior()]

@@ -1,6 +1,6 @@
-"""Option prices against simulation, and the time to calibrate the real panel.
+"""Options
 
-Run alone with `python -m benchmarks.options`.
+Fourier prices are set against our own simulation. The calibration uses the quotes in `../shared/data`.
 """
 
 import warnings
@@ -64,8 +64,3 @@ def _calibrations() -> list[Row]:
 def run() -> list[Row]:
     """Measure both. A calibration's time includes any compiling."""
     return [*_against_simulation(), *_calibrations()]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row)

@@ -1,6 +1,6 @@
-"""Reading files: time and memory against the number of rows, and time against pandas.
+"""Reading files
 
-Run alone with `python -m benchmarks.reading`.
+Time and memory of `bv.read_series` against the number of rows, and its time against pandas.
 """
 
 import tempfile
@@ -66,8 +66,3 @@ def run() -> list[Row]:
                     )
                 )
     return table
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row)

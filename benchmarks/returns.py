@@ -1,6 +1,7 @@
-"""One gradient of each model of returns, against GARCH(1,1) and against a tenth of the length.
+"""Models of returns
 
-Run alone with `python -m benchmarks.returns`.
+One value and gradient on the 5030 S&P 500 returns, against GARCH(1,1) with the same shocks, and on those returns
+repeated ten times.
 """
 
 from collections.abc import Callable
@@ -51,7 +52,3 @@ def run() -> list[Row]:
                 )
             )
     return rows
-
-
-if __name__ == "__main__":
-    print(*run(), sep="\n")

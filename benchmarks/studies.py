@@ -1,6 +1,6 @@
-"""A panel of GARCH(1,1) posteriors with the default settings: speed-up, compiling, memory and the cost of a series.
+"""Panels
 
-Run alone with `python -m benchmarks.studies`.
+Simulated series, fitted by `bv.fit_many` with the default settings and saved to disk. Worker start-up is counted.
 """
 
 import json
@@ -75,8 +75,3 @@ def run(count: int = 200) -> list[Row]:
             f" {_LARGE * one.disk_mb / count / 1e3:.1f} GB",
         ),
     ]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(row)
