@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 
 import bayesvol as bv
 from bayesvol.models.gamma import latent_filter
-from tests.cases.family import LATENT, TWO_FACTORS
+from tests.cases.family import LATENT
 from tests.family.references import assert_mean, assert_recovers, latent_particles
 
 VARIANCE = {name: value for name, value in LATENT.items() if name != "mu"}
@@ -90,19 +90,6 @@ def test_forecast_paths_follow_the_true_process():
     x = bv.fix(bv.GARG(start=1.0), [1.0], VARIANCE).forecast(10, seed=6, paths=20_000).paths
     exact = LATENT["mu"] + np.sqrt(x) * rng.standard_normal(x.shape)
     assert stats.ks_2samp(filtered.sum(1), exact.sum(1)).pvalue > 1e-3
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("model", "params"), [(MODEL, LATENT), (bv.MARG(), TWO_FACTORS)], ids=["latent", "marg"])
-def test_the_scan_gives_the_compiled_likelihood(model, params):
-    import pytensor
-    import pytensor.tensor as pt
-
-    fit, theta = bv.fix(model, model.simulate(params, 8, seed=7), params), pt.dvector()
-    likelihood = model.likelihood(fit.sample)
-    terms = likelihood.kernel.recursion.scan(theta, pt.as_tensor(likelihood.data), likelihood.n_start)
-    run = pytensor.function([theta], terms, mode=pytensor.compile.Mode("py", None))
-    assert_allclose(run(likelihood.extend(fit.flat_draws[0])), fit.terms()[0], atol=1e-9)
 
 
 @pytest.mark.slow

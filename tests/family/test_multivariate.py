@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesvol as bv
+from bayesvol.models.gamma.multivariate_process import Coupled
 from tests.cases.family import COMMON, COUPLED
 from tests.family.references import assert_mean, assert_recovers
 from tests.shared_data import shared_file
@@ -55,6 +56,15 @@ def test_stationary_moments_match_simulation():
     assert_mean(errors.mT @ errors / errors.shape[1], moments["covariance"])
     means = SHARED.joint_forecast(COMMON, PAST, 60)["mean"].xs("a", level="series") - moments["mean"][0]
     assert_allclose(means[60] / means[59], moments["persistence"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("n", [2, 3, 6])
+def test_stationarity_is_a_spectral_radius_below_one(n):
+    matrices, zero = np.random.default_rng(n).uniform(0, 2 / n, (n, n, 500)), np.zeros(500)
+    coupled = Coupled([zero] * n, [zero] * n, matrices, zero, [zero] * n, zero, [zero] * n)
+    radius = abs(np.linalg.eigvals(matrices.T)).max(1)
+    assert_allclose(coupled.persistence(), radius, rtol=1e-9)
+    assert np.array_equal(coupled.stability() > 0, radius < 1)
 
 
 def test_without_spill_it_is_separate_garg_models():

@@ -1,6 +1,7 @@
 """Multivariate GARG (Feunou 2023, appendix 1.1)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -96,7 +97,7 @@ class MultivariateGARG(PositiveModel):
         (whole,) = super().stationarity(p)
         own = [row[i] for i, row in enumerate(Coupled.of(p).transition())]
         return [
-            whole,
+            replace(whole, slack=Coupled.of(p).stability()),
             *(Constraint(f"persistence of series {i} < 1", 1 - x, True, whole.cure) for i, x in enumerate(own, 1)),
         ]
 

@@ -54,10 +54,10 @@ class Coupled:
 
     def covariance(self, i: int, j: int) -> Linear:
         """The recursion of a conditional covariance, likewise."""
-        both = self.scale[i] * self.scale[j]
-        loadings = [2 * (both * self.phi_common[k] + (i == j) * self.scale[i] * self.own[i][k]) for k in self.series]
+        both, same = self.scale[i] * self.scale[j], float(i == j)
+        loadings = [2 * (both * self.phi_common[k] + same * self.scale[i] * self.own[i][k]) for k in self.series]
         decay = self.beta * self.theta[i] * self.theta[j]
-        return Linear(both * (self.nu_common + (i == j) * self.nu[i]), loadings, [decay])
+        return Linear(both * (self.nu_common + same * self.nu[i]), loadings, [decay])
 
     def transition(self) -> list[list[Any]]:
         """The matrix that carries the expected conditional means one step on."""
@@ -72,6 +72,17 @@ class Coupled:
             log, unit = log + ops.log(norm) / 2**squaring, [[x / norm for x in row] for row in matrix]
             matrix = [[_dot(row, column) for column in zip(*unit, strict=True)] for row in unit]
         return ops.exp(log)
+
+    def stability(self) -> Any:
+        """The least pivot of 1 − transition. It is positive just where persistence < 1, and far less to compile."""
+        rows = [[float(i == k) - x for k, x in enumerate(row)] for i, row in enumerate(self.transition())]
+        least = rows[0][0]
+        while len(rows) > 1:
+            pivot, *top = rows[0]
+            pivot = ops.maximum(pivot, 1e-12)  # the answer is already settled by a pivot that is not positive
+            rows = [[x - row[0] * y / pivot for x, y in zip(row[1:], top, strict=True)] for row in rows[1:]]
+            least = ops.minimum(least, rows[0][0])
+        return least
 
     def _shared(self, u: NDArray) -> NDArray:
         """The argument of one draw's common term; 0 if it has none, since that puts no limit on u."""
