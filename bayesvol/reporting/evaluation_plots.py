@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -117,11 +118,13 @@ def comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return style.finish(ax, f"{names[column]} less that of the best" + ("" if errors is None else ", ± 2 errors"))
 
 
-def _models(result: Backtest, what: str) -> list[tuple[str, str]]:
+def _models(result: Backtest, what: str) -> list[tuple[str, dict[str, Any]]]:
     """Each model with its colour, which is the same in every plot."""
     if not isinstance(result, Backtest):
         raise InputError(f"{what} takes the result of backtest, not a {type(result).__name__}.")
-    return [(name, style.COLORS[i % len(style.COLORS)]) for i, name in enumerate(result.models)]
+    # Once the colours run out, the dashes tell the models apart.
+    pens = ({"color": color, "linestyle": dashes} for dashes in cycle(["-", "--", ":"]) for color in style.COLORS)
+    return list(zip(result.models, pens, strict=False))
 
 
 def backtest_forecasts(
@@ -132,9 +135,9 @@ def backtest_forecasts(
     power = 1 if result.kind == "counts" else 0.5
     proxy = max((result.at(name, step)["proxy"] for name, _ in models), key=len)
     ax.plot(style.dates(ax, proxy.index), proxy**power, ".", color=style.MUTED, markersize=2.5, label="proxy")
-    for name, color in models:
+    for name, pen in models:
         made = result.at(name, step)["predicted"].reindex(proxy.index)
-        ax.plot(style.dates(ax, made.index), made**power, color=color, linewidth=1, label=label(name))
+        ax.plot(style.dates(ax, made.index), made**power, linewidth=1, label=label(name), **pen)
     shown = "count" if power == 1 else style.with_units("volatility", units, 1 if result.kind == "returns" else 0.5)
     return style.finish(ax, y=shown, title=f"Forecasts of step {result.chosen_step(step)}")
 
@@ -179,9 +182,9 @@ def backtest_losses(
     if benchmark not in losses:
         raise unknown_name("benchmark", benchmark, losses.columns)
     ax, gaps = style.axis(ax, style.WIDE), losses.sub(losses[benchmark], axis=0).cumsum()
-    for name, color in models:
+    for name, pen in models:
         if name in gaps:
-            ax.plot(style.dates(ax, gaps.index), gaps[name], color=color, linewidth=1.2, label=label(name))
+            ax.plot(style.dates(ax, gaps.index), gaps[name], linewidth=1.2, label=label(name), **pen)
     shown = "log loss" if loss == "log_score" else loss.upper()
     return style.finish(ax, y=f"summed gap in {shown}", title=f"Against {benchmark}: lower is better")
 
@@ -192,11 +195,11 @@ def backtest_weights(result: Backtest, ax: Axes | None = None) -> Axes:
     if result.forecasts["effective_draws"].max() <= 1:
         raise InputError("Point estimates have no weights. Run the backtest with method='nuts'.")
     ax = style.axis(ax, style.WIDE)
-    for name, color in models:
+    for name, pen in models:
         table = result.forecasts.xs((name, result.steps[0]), level=("model", "step"))["effective_draws"]
         if table.max() > 1:
             x, refitted = style.dates(ax, table.index), table.index.isin(result.refits.loc[name].index)
-            ax.plot(x, table, color=color, linewidth=1, label=label(name))
-            ax.plot(x[refitted], table[refitted], "o", color=color, markersize=4)
+            ax.plot(x, table, linewidth=1, label=label(name), **pen)
+            ax.plot(x[refitted], table[refitted], "o", color=pen["color"], markersize=4)
     ax.set_ylim(0, None)
     return style.finish(ax, y="effective draws")

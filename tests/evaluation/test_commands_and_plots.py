@@ -74,3 +74,9 @@ def test_backtest_plots_show_the_forecasts():
     assert "<table" in found._repr_html_()
     table = bv.compare([posterior()], "loo")
     assert bv.plot.comparison(table, axis()).get_yticklabels()[0].get_text() == "GARCH"
+
+
+def test_many_models_get_lines_that_differ():
+    found = bv.backtest({f"model {i}": bv.NoVaS() for i in range(9)}, returns(400), -10, levels=(), **QUIET)
+    lines = bv.plot.backtest_losses(found, axis()).lines
+    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == 9
