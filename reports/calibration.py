@@ -78,12 +78,16 @@ def _table(header: list[str], rows: list[list[Any]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows])
 
 
+def _p_value(p: float) -> str:
+    return f"{p:.2g}" if p >= 1e-12 else "under 1e-12"
+
+
 def _verdicts(results: dict[str, bv.RankCalibration]) -> str:
     header = ["model", "result", "replications", "dates", "least p-value", "limit", "errors", "fits that diverged"]
     rows = [
         [
             *(name, "passed" if x.passed else "**failed**", len(x.ranks), x.n),
-            *(f"{x.table['p_value'].min():.2g}", f"{x.threshold:.2g}", len(x.errors)),
+            *(_p_value(x.table["p_value"].min()), f"{x.threshold:.2g}", len(x.errors)),
             *((x.health["divergences"] > 0).sum(), f"{x.health['ess_bulk'].min():.0f}"),
         ]
         for name, x in results.items()
@@ -94,7 +98,7 @@ def _verdicts(results: dict[str, bv.RankCalibration]) -> str:
 def _details(name: str, result: bv.RankCalibration) -> str:
     priors = result.model.describe_priors()
     rows = [
-        [x.Index, priors.get(x.Index, ""), f"{x.p_value:.2g}", *(f"{share:.2f}" for share in x[3:])]
+        [x.Index, priors.get(x.Index, ""), _p_value(x.p_value), *(f"{share:.2f}" for share in x[3:])]
         for x in result.table.itertuples()
     ]
     return f"## {name}\n\n" + _table(["quantity", "prior", "p-value", "mean rank", "in 50%", "in 90%"], rows)
@@ -115,12 +119,12 @@ def write(folder: Path | None = None, workers: int | None = None) -> None:
         name: study.run(folder=folder and folder / type(study.model).__name__, workers=workers)
         for name, study in (STUDIES | {"Real-time GARCH with a wrong Jacobian": WRONG}).items()
     }
-    _plot(results, _HERE / "calibration.png")
+    _plot(results, _HERE / "figures" / "calibration.png")
     first = results["GARCH"]
     parts = [
         _INTRODUCTION.format(kept=first.kept, level=first.level, seed=SEED).strip(),
         _verdicts(results),
-        "![Each quantity's distribution of ranks less the uniform one, with its band](calibration.png)",
+        "![Each quantity's distribution of ranks less the uniform one, with its band](figures/calibration.png)",
         'Below, the mean rank should be near 0.5. "In 50%" and "in 90%" are the shares of central intervals that hold'
         " the truth.",
         *(_details(name, result) for name, result in results.items()),
