@@ -14,6 +14,7 @@ import typer
 
 import bayesvol
 from bayesvol.cli.options import Seed
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, complain
 from bayesvol.errors import AccuracyWarning, DataWarning, InputError, unknown_name
 
 if TYPE_CHECKING:
@@ -97,3 +98,10 @@ def fit_file(path: Path) -> Path:
 def open_fit(path: Path) -> Fit:
     """Load a saved fit, given its file or its folder."""
     return bayesvol.load(fit_file(path))
+
+
+def verdict(fit: Fit) -> int:
+    """Warn if results rest on a saved fit that did not converge, and give the exit code."""
+    for problem in fit.problems:
+        complain(f"Warning: The fit did not converge. {problem}")
+    return SUCCESS if fit.converged else NOT_CONVERGED

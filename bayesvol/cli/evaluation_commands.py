@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import bayesvol
-from bayesvol.cli.estimation import Estimation, open_fit
+from bayesvol.cli.estimation import Estimation, open_fit, verdict
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
 from bayesvol.cli.options import Changes, Horizon, Level, ModelNames, Out, SavedFit, SavedFits, Seed
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, complain, make_folder, print_table, say, write_table
@@ -56,14 +56,14 @@ def forecast(
     table = ahead.table.join(ahead.risk(level))
     title = f"{found.model.name} from {place(found.data.index, -1)}, with risk at {100 * level:g}%"
     print_table(table.drop(columns=["variance", "mean_square"]), title)
+    if found.model.kind_of(found.series_index(target)) == "variance":
+        say("Here mean is the expected variance, and volatility is the standard deviation of that variance.")
     for note in found.notes:
         say(note)
-    for problem in found.problems:
-        complain(f"Warning: The fit did not converge. {problem}")
     if out is not None:
         write_table(table, out / "forecast.csv")
         say(f"\nWrote {out / 'forecast.csv'}.")
-    return SUCCESS if found.converged else NOT_CONVERGED
+    return verdict(found)
 
 
 def check(fit: SavedFit, target: Target = None, seed: Seed = None, out: MaybeOut = None) -> int:
@@ -77,7 +77,7 @@ def check(fit: SavedFit, target: Target = None, seed: Seed = None, out: MaybeOut
     if out is not None:
         write_table(table, out / "checks.csv")
         say(f"\nWrote {out / 'checks.csv'}.")
-    return SUCCESS if found.converged else NOT_CONVERGED
+    return verdict(found)
 
 
 def compare(

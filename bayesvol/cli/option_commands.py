@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import bayesvol
-from bayesvol.cli.estimation import Estimation, open_fit
+from bayesvol.cli.estimation import Estimation, open_fit, verdict
 from bayesvol.cli.options import Changes, ModelNames, Out, SavedFit, Seed
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_json, write_table
 from bayesvol.cli.source import Source
@@ -45,7 +45,7 @@ def price(
     paths: Annotated[int | None, _option("--paths", "N", "Simulated paths for each draw.")] = None,
     seed: Seed = None,
     out: Annotated[Path | None, _option("--out", "DIR", "A folder for prices.csv and a plot.")] = None,
-) -> None:
+) -> int:
     """Price European options from a saved fit or calibration."""
     terms: dict[str, Any] = {"spot": spot, "strikes": _numbers("--strikes", strikes), "days": _numbers("--days", days)}
     terms |= {"rate": rate, "dividend": dividend, "kind": kind, "night": night, "prob": prob}
@@ -65,6 +65,7 @@ def price(
         plot = smile if len(table.index.unique("strike")) > 1 else term_structure
         _save_plot(plot, table, out / "prices.png")
         say(f"Wrote prices.csv and prices.png in {out}.")
+    return verdict(saved)
 
 
 def calibrate(

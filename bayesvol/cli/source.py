@@ -143,7 +143,9 @@ class Source(Format, _Choice):
                 needs = f"the series {', '.join(model.series)}" if model and count > 1 else "one series"
                 times = f"{count} times, in that order" if count > 1 else "once"
                 raise InputError(f"{model.name if model else 'This'} takes {needs}. Give --column {times}.")
-        parts = [self._one(*each) for each in zip(columns, kinds, wanted, earlier or [None] * count, strict=True)]
+        percent = getattr(model, "units", "percent") == "percent"  # a model that states its units gets them
+        each = zip(columns, kinds, wanted, earlier or [None] * count, strict=True)
+        parts = [self._one(*one, percent) for one in each]
         for part, want in zip(parts, wanted, strict=True):
             if model is not None and part.kind != want:
                 raise InputError(_mismatch(model, str(want), part))
@@ -205,7 +207,9 @@ class Source(Format, _Choice):
             raise InputError(f"Give --input {'once' if count == 1 else 'once for each --column'}, or not at all.")
         return kinds or [None] * count
 
-    def _one(self, column: Any, kind: str | None, wanted: str | None, earlier: pd.Series | None) -> Input:
+    def _one(
+        self, column: Any, kind: str | None, wanted: str | None, earlier: pd.Series | None, percent: bool
+    ) -> Input:
         from bayesvol.data.realized import range_variance, realized_variance
         from bayesvol.data.transforms import log_returns
 
@@ -227,6 +231,9 @@ class Source(Format, _Choice):
             kind, data = readings[0].kind, readings[0].series
             prices = _continued(earlier, data) if kind == "prices" else None
             data, made = (data, "") if prices is None else (log_returns(prices), "log returns in percent")
+        units = _UNITS[_GIVES[kind]] if made else None
+        if prices is not None and not percent:
+            data, made, units = data / 100, "log returns as decimals, which the model's units ask for", None
         account = [line for reading in readings for line in reading.describe().splitlines()]
         account += [f"Made {len(data):,} {made}."] if made else []
         record = {
@@ -235,7 +242,7 @@ class Source(Format, _Choice):
             "account": account,
             "prices": prices,
         }
-        return Input(data, _GIVES[kind], _UNITS[_GIVES[kind]] if made else None, record)
+        return Input(data, _GIVES[kind], units, record)
 
     def _reading(self, column: str | None, kind: str | None) -> Reading:
         from bayesvol.data.reading import read_input
