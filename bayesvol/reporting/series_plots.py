@@ -49,8 +49,7 @@ def thinned(fit: Fit, rows: int, most: int = _MOST_DRAWS) -> Fit:
 def _about(fit: Fit, what: str, series: Series, units: Any) -> tuple[int, str, str | None]:
     """The position, kind and units of a series."""
     index = require_fit(fit, what).series_index(series)
-    units = units if isinstance(units, str) else style.units_of(fit, units, index)
-    return index, fit.model.kind_of(index), units
+    return index, fit.model.kind_of(index), style.units_of(fit, units, index)
 
 
 def _volatilities(fit: Fit, index: int, last: int | None, prob: float) -> np.ndarray:

@@ -30,6 +30,7 @@ _MOST_NAMED = 40
 
 def panel(study: PanelFits | PooledFits, parameter: str = "persistence", ax: Axes | None = None) -> Axes:
     """Draw each series' estimate of one quantity with its interval, in ascending order; a colour a model."""
+    _require(study, "fit_many or sample_pooled", "PanelFits", "PooledFits")
     table = study.parameters
     table = table[table["parameter"] == _chosen("parameter", parameter, table["parameter"])[0]]
     order = table.groupby("series", sort=False)["estimate"].mean().sort_values().index
@@ -67,6 +68,7 @@ def recovery(
     design : str, optional
         The label of a design; by default the first. The figure's legend names it.
     """
+    _require(study, "recovery", "Recovery")
     _chosen("measure", measure, ["estimate", *_MEASURES])
     design = _chosen("design", design, study.table["design"])[0]
     table, found = (x[x["design"] == design] for x in (study.table, study.estimates))
@@ -103,6 +105,7 @@ def forecast_errors(
     study: Recovery, target: str = "variance", design: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the RMSE of forecasts by step, for each estimator and length. See `Recovery.forecast_table`."""
+    _require(study, "recovery", "Recovery")
     table = study.forecast_table
     if table.empty:
         raise InputError("The study has no forecasts. Run recovery with horizon=, such as horizon=10.")
@@ -126,6 +129,7 @@ def ranks(result: RankCalibration, quantities: Names = None, bins: int = 10, ax:
     """
     from scipy import stats
 
+    _require(result, "sbc", "RankCalibration")
     names, values = _chosen("quantity", quantities, result.ranks.columns), result.kept + 1
     edges = np.unique(np.linspace(0, values, require_count("bins", bins) + 1).round())
     low, high = stats.binom.interval(0.99, len(result.ranks), np.diff(edges) / values)
@@ -141,6 +145,7 @@ def ranks(result: RankCalibration, quantities: Names = None, bins: int = 10, ax:
 
 def rank_ecdf(result: RankCalibration, quantities: Names = None, ax: Axes | None = None) -> Axes:
     """Draw each quantity's distribution of ranks less the uniform one. A line that leaves the band fails."""
+    _require(result, "sbc", "RankCalibration")
     table, ax = result.ecdf_difference(), style.axis(ax)
     ax.fill_between(table.index, table["lower"], table["upper"], color=style.MUTED, alpha=style.BAND, lw=0)
     for i, name in enumerate(_chosen("quantity", quantities, result.ranks.columns)):
@@ -174,6 +179,7 @@ def power_scaling(table: pd.DataFrame, parameters: Names = None, ax: Any = None)
 
 def prior_predictive(check: PriorPredictive, statistics: Names = None, ax: Any = None) -> list[Axes]:
     """Draw the distribution function of each statistic under the priors, and the data's own value."""
+    _require(check, "prior_predictive", "PriorPredictive")
     names = _chosen("statistic", statistics, check.table.index)
     axes = style.axes(ax, len(names))
     for axis, name in zip(axes, names, strict=True):
@@ -190,6 +196,12 @@ def prior_predictive(check: PriorPredictive, statistics: Names = None, ax: Any =
             axis.set_xlim(low - 0.05 * (high - low), high + 0.05 * (high - low))
         style.finish(axis, x=name, y="share below", legend=axis is axes[0])
     return axes
+
+
+def _require(result: object, source: str, *classes: str) -> None:
+    # By name, so that drawing a fit does not load the studies.
+    if type(result).__name__ not in classes:
+        raise InputError(f"This plot takes the result of {source}, not a {type(result).__name__}.")
 
 
 def _chosen(what: str, wanted: Names, known: Iterable[str]) -> list[str]:

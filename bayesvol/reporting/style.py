@@ -93,7 +93,7 @@ def with_units(name: str, units: str | None, power: float = 1) -> str:
 
 def raised(units: str | None, power: float) -> str:
     """The data's units to the power 1, 2 or 1/2."""
-    units = units or "data units"
+    units = _text(units) or "data units"
     if power == 0.5:
         return units.removesuffix("²") if units.endswith("²") else f"√ {units}"
     return units if power == 1 else f"{units[:-1]}⁴" if units.endswith("²") else f"{units}²"
@@ -102,8 +102,17 @@ def raised(units: str | None, power: float) -> str:
 def units_of(fit: Any, units: str | Sequence[str | None] | None = None, series: int = 0) -> str | None:
     """The units of a fit's data: as given, or as the command that read them recorded, or else None."""
     known = fit.details.get("source", {}).get("units") if units is None else units
-    known = [known] if isinstance(known, str | None) else known
-    return known[series] if series < len(known) else None
+    if isinstance(known, list | tuple):
+        known = known[series] if series < len(known) else None
+    if known == "percent":  # as price_options and JointGamma call them
+        return "%²" if fit.model.kind_of(series) == "variance" else "%"
+    return _text(known)
+
+
+def _text(units: object) -> str | None:
+    if not isinstance(units, str | None):
+        raise InputError(f"units must be text such as '%', or a list with that of each series, not {units!r}.")
+    return units
 
 
 def summary(fit: Any) -> pd.DataFrame:
