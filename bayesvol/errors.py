@@ -16,6 +16,10 @@ class InputError(ValueError):
     """Data, options or parameters that cannot be used. The message names the cause and the cure."""
 
 
+class MissingMemberError(InputError, AttributeError):
+    """A member that this kind of result lacks. As an AttributeError it lets `hasattr` and debuggers work."""
+
+
 class BayesvolWarning(UserWarning):
     """The base class of every warning that bayesvol gives."""
 

@@ -219,8 +219,8 @@ def compare(
 def search_orders(
     model: Model,
     data: Any,
-    p: Iterable[int] = (1, 2, 3),
-    q: Iterable[int] = (0, 1, 2),
+    p: int | Iterable[int] = (1, 2, 3),
+    q: int | Iterable[int] = (0, 1, 2),
     criterion: str = "bic",
     history: Any = None,
 ) -> pd.DataFrame:
@@ -232,7 +232,8 @@ def search_orders(
         One with the options `p` and `q`. Its other options are kept.
     data, history
         As for `mle`.
-    p, q : lists of int
+    p, q : int or list of int
+        The orders to try.
     criterion : {"bic", "aic"}
 
     Returns
@@ -245,11 +246,9 @@ def search_orders(
         raise InputError(f"{model.name} has no orders p and q. Use a model such as GARCH, GJR, APARCH or ARG.")
     if criterion not in _CRITERIA:
         raise unknown_name("criterion", criterion, _CRITERIA)
-    if not isinstance(p, Iterable) or not isinstance(q, Iterable):
-        raise InputError("p and q list the orders to try, such as p=[1, 2], q=range(3).")
     model.prepare(data, history)
     fits, notes = {}, [f"Ranked by {criterion.upper()}. Lower is better."]
-    for pair in itertools.product(p, q):
+    for pair in itertools.product(*(x if isinstance(x, Iterable) else [x] for x in (p, q))):
         orders: dict[str, Any] = dict(zip("pq", pair, strict=True))
         try:
             with collected_warnings():  # needless lags lie on their bound, and the table says so

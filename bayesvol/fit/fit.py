@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayesvol import compat
 from bayesvol.data.series import Data, Sample, place
-from bayesvol.errors import InputError, require_count, unknown_name
+from bayesvol.errors import InputError, MissingMemberError, require_count, unknown_name
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import BLOCK, laws_by_rows, mean_and_quantiles, slices, thin
 from bayesvol.fit.forecast import Forecast
@@ -190,7 +190,7 @@ class Fit:
 
     def _require_point(self, what: str, cure: str) -> None:
         if self.is_posterior:
-            raise InputError(f"{what} belongs to a point fit, from mle, find_map or fix; {cure}.")
+            raise MissingMemberError(f"{what} belongs to a point fit, from mle, find_map or fix; {cure}.")
 
     def terms(self, draws: np.ndarray | None = None) -> np.ndarray:
         """The log-density of each date of `data`, as an array (draws, dates); by default for all draws."""
@@ -231,8 +231,11 @@ class Fit:
 
     # Dated tables.
 
+    def _levels(self, prob: float) -> tuple[float, ...]:
+        return interval_levels(prob)[: 2 * self.is_posterior]
+
     def _dated(self, name: str, of: Callable[[Conditional, np.ndarray], Any], prob: float, series: Any) -> pd.DataFrame:
-        levels, index, parts = (interval_levels(prob) if self.is_posterior else (), self.series_index(series), [])
+        levels, index, parts = self._levels(prob), self.series_index(series), []
         for rows, law in laws_by_rows(self.model, self.flat_draws, self.sample, self.rows, index):
             parts.append(mean_and_quantiles(of(law, self.sample.values[index, rows]), levels))
         return pd.DataFrame(np.concatenate(parts), self.sample.data.index, [name, "lower", "upper"][: 1 + len(levels)])
@@ -257,7 +260,7 @@ class Fit:
         if not hasattr(self.model, "news_curves"):
             raise InputError(f"{self.model.name} has no news impact curve: its variance is no function of returns.")
         curves = self.model.news_curves(self.flat_draws, shocks, self.model.scales(self.sample)["size"] ** 2)
-        values = mean_and_quantiles(curves.to_numpy().T, interval_levels(prob) if self.is_posterior else ())
+        values = mean_and_quantiles(curves.to_numpy().T, self._levels(prob))
         return pd.DataFrame(values, curves.index, ["variance", "lower", "upper"][: values.shape[1]])
 
     # What comes next.
@@ -294,7 +297,13 @@ class Fit:
         return values if self.model.series else values[..., 0]
 
     def update(self, new: Any) -> Fit:
-        """Move the state through later dates. The draws, the start and every earlier result stay as they are."""
+        """Move the state through later dates. The draws, the start and each earlier date's results stay as they are.
+
+        Parameters
+        ----------
+        new : Series, array or list
+            The values after the last one of `data`, in its units, and dated if it is.
+        """
         sample = self.sample.extend(new)
         self.model.check_data(sample, self.sample.n_rows)
         moved = replace(self, sample=sample)

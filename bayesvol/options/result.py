@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat
-from bayesvol.errors import AccuracyWarning, InputError, warn
+from bayesvol.errors import AccuracyWarning, InputError, MissingMemberError, warn
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
@@ -149,7 +149,7 @@ class Calibration:
 
     def _require_point(self, what: str) -> None:
         if self.method == "nuts":
-            raise InputError(f"{what} belongs to a point estimate. Use method='mle', or see summary().")
+            raise MissingMemberError(f"{what} belongs to a point estimate. Use method='mle', or see summary().")
 
     @cached_property
     def loglik(self) -> float:
