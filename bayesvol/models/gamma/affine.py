@@ -49,12 +49,6 @@ class AffineForm:
     orders: tuple[int, ...] = ()
     factors: int = 1
 
-    def state_space(self, theta: NDArray, x: NDArray, start: float, origins: Any) -> tuple[NDArray, ...]:
-        """Return `modes`, `shift` and `states` at one vector of parameters."""
-        orders, places = (np.array(values, np.int64) for values in (self.orders, origins))
-        built = self.load()(np.array(theta, float), orders, np.array(x, float), float(start), places, False)
-        return tuple(part[0] for part in built)
-
 
 _COMPLEX_STEP = 1e-30
 

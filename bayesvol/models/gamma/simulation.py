@@ -101,8 +101,3 @@ def simulate_rows(process: Process, x: Array, start: Any, rows: Any, horizon: in
         )
         _advance_rows(rng, pairs[i], decays[i], taps[i], *lags, series, spans, out[i])
     return out
-
-
-def simulate_paths(process: Process, x: Array, start: Any, horizon: int, paths: int, rng: Any) -> Array:
-    """Continue the whole series x, as (draws, paths, horizon)."""
-    return simulate_rows(process, x, start, [len(x)], horizon, paths, rng)[:, 0]
