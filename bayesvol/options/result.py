@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat
-from bayesvol.errors import AccuracyWarning, InputError, MissingMemberError, warn
+from bayesvol.errors import AccuracyWarning, MissingMemberError, warn
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
