@@ -27,7 +27,13 @@ def log_returns(prices: Any) -> Any:
 
 
 def simple_returns(prices: Any) -> Any:
-    """Return percent simple returns, 100 * (P[t] / P[t-1] - 1). Arguments are those of `log_returns`."""
+    """Return percent simple returns, 100 * (P[t] / P[t-1] - 1).
+
+    Parameters
+    ----------
+    prices : Series, DataFrame, array or list
+        As for `log_returns`.
+    """
     return _returns(prices, lambda growth: 100 * growth)
 
 

@@ -119,7 +119,12 @@ def spa_test(
 ) -> Verdict:
     """Test whether any model beats a benchmark: Hansen's (2005) test of superior predictive ability.
 
-    `benchmark` names a column of `losses`. The other arguments are those of `model_confidence_set`.
+    Parameters
+    ----------
+    losses, block, resamples, seed
+        As for `model_confidence_set`.
+    benchmark : str
+        A column of `losses`.
 
     Returns
     -------

@@ -55,7 +55,18 @@ def value_at_risk(
 def expected_shortfall(
     fit: Fit, level: float = 0.01, series: str | int | None = None, draws: int | None = None
 ) -> pd.Series:
-    """Give each date's mean loss in the worst `level` of outcomes. See `value_at_risk`."""
+    """Give each date's mean loss in the worst `level` of outcomes.
+
+    Parameters
+    ----------
+    fit, level, series, draws
+        As for `value_at_risk`.
+
+    Returns
+    -------
+    Series
+        A loss, as a positive number in the units of the data.
+    """
     return _dated_risk(fit, "expected_shortfall", level, series, draws)
 
 
@@ -80,7 +91,19 @@ def _ratio_test(gain: float, degrees: int) -> Verdict:
 def kupiec_test(breaches: Any, level: float) -> Verdict:
     """Test whether a value at risk is breached as often as its `level` says (Kupiec 1995).
 
-    `breaches` is true for each date whose loss exceeded it. The statistic follows chi-square(1).
+    The statistic follows chi-square(1).
+
+    Parameters
+    ----------
+    breaches : Series or array of bool
+        True for each date whose loss exceeded the value at risk.
+    level : float
+        The probability of the tail: 0.01 for a 99% VaR.
+
+    Returns
+    -------
+    Verdict
+        With `statistic` and `p_value`.
     """
     flags = _flags(breaches)
     return _ratio_test(_bernoulli(flags) - _bernoulli(flags, risk.check_level(level)), 1)
@@ -91,6 +114,18 @@ def christoffersen_test(breaches: Any, level: float | None = None) -> Verdict:
 
     Without `level` this is the test of independence, which follows chi-square(1). With it, Kupiec's statistic is
     added, which gives the test of conditional coverage and chi-square(2).
+
+    Parameters
+    ----------
+    breaches : Series or array of bool
+        True for each date whose loss exceeded the value at risk.
+    level : float, optional
+        The probability of the tail: 0.01 for a 99% VaR.
+
+    Returns
+    -------
+    Verdict
+        With `statistic` and `p_value`.
     """
     flags = _flags(breaches)
     today, after_breach = flags[1:], flags[:-1] == 1

@@ -80,6 +80,11 @@ def outliers(fit: Fit, series: str | int | None = None, seed: Seed = 0) -> pd.Da
 
     The limit is such that a true model has any outlier at all in one series of a hundred.
 
+    Parameters
+    ----------
+    fit, series, seed
+        As for `pit`.
+
     Returns
     -------
     DataFrame

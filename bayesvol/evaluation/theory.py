@@ -138,6 +138,14 @@ def conditions(source: Fit | Model, params: Given = None, *, draws: int | None =
 def moments(source: Fit | Model, params: Given = None, *, prob: float = 0.95, draws: int = _SOME) -> pd.DataFrame:
     """Give the Lyapunov exponent and the long-run moments. A moment that does not exist is inf.
 
+    Parameters
+    ----------
+    source : Fit, or a model with `params`
+    prob : float
+        The probability of the central interval.
+    draws : int
+        The most posterior draws to use.
+
     Returns
     -------
     DataFrame
@@ -161,6 +169,16 @@ def square_autocorrelation(
 
     They exist only with a fourth moment. Draws without one are left out, and `attrs["probability"]` is the share
     that remains. If none remains, this raises an `InputError`.
+
+    Parameters
+    ----------
+    source : Fit, or a model with `params`
+    lags : int
+        The longest lag, in dates.
+    prob : float
+        The probability of the central interval.
+    draws : int
+        The most posterior draws to use.
 
     Returns
     -------
@@ -314,6 +332,15 @@ def simulate_diffusion(
     """Simulate `diffusion_limit`, truncated at zero, with `parts` steps of Euler's scheme to each date.
 
     Paths begin after a fit's last date, or at a model's `start` or long-run level. They leave out the mean return.
+
+    Parameters
+    ----------
+    source : Fit, or a model with `params`
+    dates, paths, parts : int
+        How many dates, paths, and steps to a date.
+    step : float
+        As for `diffusion_limit`.
+    seed : int or Generator, optional
     """
     paths, dates, parts = require_count("paths", paths), require_count("dates", dates), require_count("parts", parts)
     subject = _Subject.of(source, params)
@@ -335,6 +362,13 @@ def intraday_paths(
 
     h is fixed within a day, and the shock is split into `parts` independent, alike pieces. Normal, t and Gumbel
     shocks can be split. Paths begin as in `simulate_diffusion`.
+
+    Parameters
+    ----------
+    source : Fit, or a model with `params`
+    days, parts, paths : int
+        How many days, returns in a day, and paths.
+    seed : int or Generator, optional
 
     Returns
     -------

@@ -153,6 +153,11 @@ class Fit:
         A posterior has `mean`, `sd`, `median`, a central interval (`lower`, `upper`) of probability `prob`,
         `r_hat`, `ess_bulk` and `ess_tail`. A point fit has `estimate`, `std_error` (sandwich; by the delta method
         for derived quantities), the normal interval and `on_bound`. `attrs["notes"]` holds the fit's `notes`.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the central interval.
         """
         if self.is_posterior:
             table = posterior_table(self.quantities(), prob)

@@ -93,7 +93,15 @@ class Forecast:
     def quantiles(
         self, levels: tuple[float, ...] = (0.01, 0.05, 0.5, 0.95, 0.99), cumulative: bool = False
     ) -> pd.DataFrame:
-        """Quantiles of each step's value, or of the sum up to it, from the paths. A column for each level."""
+        """Quantiles of each step's value, or of the sum up to it, from the paths. A column for each level.
+
+        Parameters
+        ----------
+        levels : float or list of float
+            Probabilities between 0 and 1.
+        cumulative : bool
+            Take the sum up to each step.
+        """
         try:
             valid = all(0 < level < 1 for level in np.atleast_1d(levels).tolist())
         except TypeError:
@@ -116,13 +124,34 @@ class Forecast:
 
         Step 1 is exact for the mixture over draws. Later steps come from the summed paths. For a variance
         series the loss is the sum of its values.
+
+        Parameters
+        ----------
+        level : float
+            The probability of the tail: 0.01 for a 99% VaR.
+
+        Returns
+        -------
+        Series
+            By step, in the units of the data.
         """
         level = risk.check_level(level)
         later = risk.path_risk(self._losses(level), level)[0] if self.horizon > 1 else ()
         return pd.Series([*risk.mixture_var(self._law(), level, self._sign), *later], self.steps, name="value_at_risk")
 
     def expected_shortfall(self, level: float = 0.01) -> pd.Series:
-        """The mean cumulative loss, by step, in the worst `level` of outcomes. See `value_at_risk`."""
+        """The mean cumulative loss, by step, in the worst `level` of outcomes. See `value_at_risk`.
+
+        Parameters
+        ----------
+        level : float
+            The probability of the tail: 0.01 for a 99% VaR.
+
+        Returns
+        -------
+        Series
+            By step, in the units of the data.
+        """
         level, law = risk.check_level(level), self._law()
         first = risk.mixture_shortfall(law, level, self._sign, risk.mixture_var(law, level, self._sign))
         later = risk.path_risk(self._losses(level), level)[1] if self.horizon > 1 else ()
@@ -132,6 +161,11 @@ class Forecast:
         """By step: `value_at_risk` and `expected_shortfall`, and their standard errors `var_error` and `es_error`.
 
         The errors are those of simulating finitely many paths, and so are 0 at step 1.
+
+        Parameters
+        ----------
+        level : float
+            The probability of the tail: 0.01 for a 99% VaR.
         """
         table = pd.concat([self.value_at_risk(level), self.expected_shortfall(level)], axis=1)
         errors = risk.path_errors(self._losses(level), level) if self.horizon > 1 else (np.empty(0), np.empty(0))

@@ -126,7 +126,18 @@ def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = No
 
 
 def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
-    """Find the posterior mode, as a density in the reported parameters. The arguments are those of `mle`."""
+    """Find the posterior mode, as a density in the reported parameters.
+
+    Parameters
+    ----------
+    model, data, history, starts
+        As for `mle`.
+
+    Returns
+    -------
+    Fit
+        With one draw.
+    """
     sample = require_model(model).prepare(data, history)
     return point_fit(model, sample, "map", maximise(model.target(sample), prior=True, starts=starts))
 

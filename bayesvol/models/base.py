@@ -288,6 +288,11 @@ class Model(_Frozen):
     def moments(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Give the long-run properties that some parameters imply.
 
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, or a list for several lags, in the units of the data.
+
         Returns
         -------
         dict

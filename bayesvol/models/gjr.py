@@ -14,7 +14,12 @@ from bayesvol.models.priors import Prior
 class GJR(GARCH):
     """GARCH(p,q) in which a negative shock has the weight alpha + gamma.
 
-    gamma may be negative, as long as alpha + gamma is not. The options are those of `GARCH`.
+    gamma may be negative, as long as alpha + gamma is not.
+
+    Parameters
+    ----------
+    p, q, dist, mean, priors, start, stationary
+        As for `GARCH`. Each shock lag has its own gamma.
     """
 
     def variance_parameters(self) -> list[Parameter]:

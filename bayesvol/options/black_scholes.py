@@ -133,7 +133,13 @@ def black_scholes_delta(
     dividend: ArrayLike = 0,
     kind: ArrayLike = "call",
 ) -> Array:
-    """Return the derivative of the Black-Scholes price in the spot. Arguments are as in `black_scholes`."""
+    """Return the derivative of the Black-Scholes price in the spot.
+
+    Parameters
+    ----------
+    volatility, spot, strike, days, rate, dividend, kind
+        As for `black_scholes`.
+    """
     contracts = Contracts.on_spot(spot, strike, days, rate, dividend, kind)
     level, _ = _broadcast(numbers("volatility", volatility, above=0), contracts.strike)
     return contracts.forward_delta(level) * contracts.discount * contracts.forward / np.asarray(spot, float)
@@ -151,8 +157,15 @@ def implied_vol(
 ) -> Array:
     """Return the annual volatility, as a decimal, at which Black-Scholes gives `price`.
 
-    The other arguments are as in `black_scholes`. Out of the money the answer keeps its precision down to
-    the smallest prices that a float holds. A price at the intrinsic value gives 0.
+    Out of the money the answer keeps its precision down to the smallest prices that a float holds.
+    A price at the intrinsic value gives 0.
+
+    Parameters
+    ----------
+    price
+        In money.
+    spot, strike, days, rate, dividend, kind
+        As for `black_scholes`.
 
     Raises
     ------

@@ -108,8 +108,12 @@ def calibration_model(
 ) -> Any:
     """Make the `pm.Model` of a calibration, for plain `pm.sample` and `pm.find_MAP`.
 
-    The arguments are those of `calibrate`. It has a variable for each parameter and for `error_sd`, and the
-    likelihood, with its gradient, as a potential.
+    It has a variable for each parameter and for `error_sd`, and the likelihood, with its gradient, as a potential.
+
+    Parameters
+    ----------
+    model, quotes, variance, units, night, history, error_prior
+        As for `calibrate`.
     """
     from bayesvol.models.pymc_graph import build_target
 
