@@ -1,0 +1,1 @@
+"""The papers' studies, remade through bayesvol's public interface. See README.md."""
