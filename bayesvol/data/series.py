@@ -33,7 +33,7 @@ def date_coordinate(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        return index.values
+        return (index if index.tz is None else index.tz_convert(None)).to_numpy()
     return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.array(index.map(str), dtype=str)
 
 

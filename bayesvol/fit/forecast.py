@@ -90,16 +90,14 @@ class Forecast:
         paths.flags.writeable = False
         return paths
 
-    def quantiles(
-        self, levels: tuple[float, ...] = (0.01, 0.05, 0.5, 0.95, 0.99), cumulative: bool = False
-    ) -> pd.DataFrame:
+    def quantiles(self, levels: tuple[float, ...] = (0.01, 0.05, 0.5, 0.95, 0.99), total: bool = False) -> pd.DataFrame:
         """Quantiles of each step's value, or of the sum up to it, from the paths. A column for each level.
 
         Parameters
         ----------
         levels : float or list of float
             Probabilities between 0 and 1.
-        cumulative : bool
+        total : bool
             Take the sum up to each step.
         """
         try:
@@ -108,7 +106,7 @@ class Forecast:
             valid = False
         if not valid:
             raise InputError(f"levels must be probabilities between 0 and 1, such as (0.05, 0.95), not {levels!r}.")
-        values = self.paths.cumsum(axis=1) if cumulative else self.paths
+        values = self.paths.cumsum(axis=1) if total else self.paths
         return pd.DataFrame(np.quantile(values, np.atleast_1d(levels), axis=0).T, self.steps, np.atleast_1d(levels))
 
     @property

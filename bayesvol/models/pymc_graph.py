@@ -113,7 +113,10 @@ def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) ->
             raise InputError(f"{key} is both in the model's priors and passed to observe. Leave it out of priors.")
         given = params[key] if key in params else [space.fixed[i] for i in positions]
         parts = given if isinstance(given, list | tuple) else [given]
-        tensor = pt.concatenate([pt.atleast_1d(x if is_tensor(x) else np.asarray(x, float)) for x in parts])
+        try:
+            tensor = pt.concatenate([pt.atleast_1d(x if is_tensor(x) else np.asarray(x, float)) for x in parts])
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key} must be a tensor or a number, or a list of those, not {given!r}.") from error
         shape = (
             tensor.type.shape if None not in tensor.type.shape else tuple(pm.draw(tensor.shape, mode="FAST_COMPILE"))
         )

@@ -209,7 +209,7 @@ def draw_fan(ax: Axes | None, fit: Fit, ahead: Forecast, index: int, units: str 
     summed, past = kind == "returns", fit.sample.values[index, -max(2 * horizon, 10) :]
     past = past.cumsum() - past.sum() if summed else past
     levels = (0.5, *(level for pair in _FAN.values() for level in pair))
-    fan, steps = ahead.quantiles(levels, cumulative=summed), np.arange(horizon + 1)
+    fan, steps = ahead.quantiles(levels, total=summed), np.arange(horizon + 1)
     ax.plot(np.arange(1 - len(past), 1), past, color=style.INK, linewidth=1.1)
     for shade, (name, pair) in zip(("#d6e8f3", "#a3cce3", "#5ca5ce"), _FAN.items(), strict=True):
         low, high = ([past[-1], *fan[level]] for level in pair)

@@ -106,6 +106,8 @@ def test_observe_names_what_is_wrong():
     with pm.Model():
         with pytest.raises(bv.InputError, match="lacks omega"):
             bv.GARCH().observe("r", RETURNS, mu=0.0)
+        with pytest.raises(bv.InputError, match="beta must be a tensor"):
+            bv.GARCH().observe("r", RETURNS, **PARAMS | {"beta": "x"})
         with pytest.raises(bv.InputError, match="beta must hold 1"):
             bv.GARCH().observe("r", RETURNS, **PARAMS | {"beta": pm.Uniform("beta", shape=2)})
 

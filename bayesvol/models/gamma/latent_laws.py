@@ -11,6 +11,7 @@ from scipy import special
 from bayesvol.graph.inversion.quantile import quantiles
 from bayesvol.models.conditional import Conditional
 from bayesvol.models.gamma.latent_filter import Dynamics, advance, mixture, shifted_gamma
+from bayesvol.models.gamma.normal_mixture import normal_density
 from bayesvol.models.gamma.process import Array
 
 _BLOCK = 20_000  # laws whose points are held at once
@@ -54,7 +55,7 @@ class LatentConditional(Conditional):
         return self.cdf(2 * self.mu - x)
 
     def partial_mean(self, x: Any) -> Array:
-        return self.mu * self.cdf(x) - self._average(lambda z, sd: sd * _normal_density(z), x - self.mu)
+        return self.mu * self.cdf(x) - self._average(lambda z, sd: sd * normal_density(z), x - self.mu)
 
     def quantile(self, level: Any) -> Array:
         side = np.broadcast_to(2 * np.asarray(level, float) - 1, self.state[0].shape)
@@ -85,17 +86,13 @@ class LatentConditional(Conditional):
         return np.reshape(self.mu, (-1, 1, 1, 1)) + np.sqrt(x) * rng.standard_normal(x.shape)
 
 
-def _normal_density(z: Array) -> Array:
-    return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-
-
 def _absolute_quantile(level: NDArray, sd: Array, weight: Array) -> Array:
     """Return the quantiles of the absolute value of mixtures (parts, laws) of centred normals."""
 
     def evaluate(index: NDArray, x: Array) -> Array:
         z, share = x / sd[:, index], weight[:, index]
         outside = np.sum(share * 2 * special.ndtr(-z), axis=0)
-        return np.array([np.sum(share * 2 * _normal_density(z) / sd[:, index], axis=0), 1 - outside, outside])
+        return np.array([np.sum(share * 2 * normal_density(z) / sd[:, index], axis=0), 1 - outside, outside])
 
     mean = np.sum(weight * sd, axis=0) * np.sqrt(2 / np.pi)
     return quantiles(evaluate, level, mean, np.sum(weight * sd**2, axis=0) - mean**2)

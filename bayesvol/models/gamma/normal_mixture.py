@@ -83,7 +83,7 @@ class NormalMixture(Conditional):
         return self._average(x, lambda z, mean, spread: special.ndtr(-z))
 
     def partial_mean(self, x: Any) -> Array:
-        return self._average(x, lambda z, mean, spread: mean * special.ndtr(z) - spread * _normal_density(z))
+        return self._average(x, lambda z, mean, spread: mean * special.ndtr(z) - spread * normal_density(z))
 
     def quantile(self, level: Any) -> Array:
         """Newton's method on the normal scale of the nearer tail, inside Chebyshev's bracket."""
@@ -99,8 +99,8 @@ class NormalMixture(Conditional):
             if settled.all():
                 break
             with np.errstate(all="ignore"):
-                density = self._average(r, lambda z, mean, spread: _normal_density(z) / spread)
-                moved = r + (goal - z) * _normal_density(z) / density
+                density = self._average(r, lambda z, mean, spread: normal_density(z) / spread)
+                moved = r + (goal - z) * normal_density(z) / density
             r = np.where(settled, r, np.where((moved > low) & (moved < high), moved, (low + high) / 2))
         return r
 
@@ -118,5 +118,6 @@ class NormalMixture(Conditional):
         return self.given(self.of.simulate(horizon, paths, rng), rng)
 
 
-def _normal_density(z: Array) -> Array:
+def normal_density(z: Array) -> Array:
+    """The standard normal density."""
     return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
