@@ -326,6 +326,7 @@ def forecasts(page: Page, returns: pd.Series, realized: pd.Series) -> None:
         {odd["ours"].sum()} of ours, although a later day should be harder to forecast.""",
     )
     ax = bv.plot.backtest_losses(results["whole"], panels(1, 1, 4.0), "qlike", 1, "GARCH(1,1)")
+    ax.legend(frameon=False, fontsize=8.5, loc="center left", bbox_to_anchor=(1, 0.5))
     page.figure("losses", ax, "Each model's summed one-day QLIKE less that of GARCH(1,1)")
 
 
