@@ -10,7 +10,7 @@ import bayesvol as bv
 from reports.page import COLORS, SEED, Beside, Page, dates, listed, panels, published, span, title
 
 FILES = ("tepix.csv",)
-REPLICATIONS = 100
+REPLICATIONS = 200
 LENGTHS = [100, 300, 500]
 ESTIMATORS = {"yule_walker": "Yule-Walker", "mle": "ML"}
 DESIGNS: dict[str, tuple[bv.Model, dict[str, Any]]] = {
@@ -71,7 +71,7 @@ def estimators(page: Page) -> None:
     fits = ours.xs("omega", level="parameter")
     page.heading("Yule-Walker against maximum likelihood")
     page.text(
-        f"""The paper's six designs, with {REPLICATIONS} series of each length (its Table 1 has 200). A cell has the
+        f"""The paper's six designs, with {REPLICATIONS} series of each length, as in its Table 1. A cell has the
         mean of the estimates ± their mean absolute error. The table is for {LENGTHS[-1]} dates; the figure has all
         lengths. Of {fits["fits"].sum() + fits["failed"].sum()} fits, {fits["failed"].sum()} failed and
         {fits["not_converged"].sum()} did not converge."""
@@ -152,12 +152,12 @@ def forecast_errors(page: Page) -> None:
     persistence = model.moments(truth)["persistence"]
     page.text(
         page.claim(
-            level.loc["Gumbel"] < level.loc["GARCH"],
-            "**We reproduce the ranking** on average over the steps. **We do not reproduce the levels**,",
+            (level.loc["Gumbel"] < level.loc["GARCH"])[["a", "b"]],
+            "**We reproduce the ranking in (a) and (b). We do not reproduce the levels**,",
         ),
         f"""and no forecast could: the conditional variance is never below omega, yet each of the paper's errors is. It
         may have scaled them in a way that it does not state. Design (c) has a persistence of {persistence:.2f}, so it
-        has no long-run variance; we start it at omega, and its errors are ruled by a few paths.""",
+        has no long-run variance; we start it at omega, and its errors are too noisy to rank.""",
     )
     page.text(
         """These errors are mostly the noise of the next shock. Measured against the true conditional mean, and
