@@ -15,6 +15,7 @@ from bayesvol.models.priors import Prior, Priors
 from bayesvol.models.region import eliminate
 
 _ROUNDING = 1e-12
+_LONG_FORMULA = 200  # nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,16 +191,19 @@ class Space:
         rules, cures = ", ".join(x.text for x in listed), "".join(f" {x.cure}" for x in listed if x.cure)
         return InputError(f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}")
 
-    def _known(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[Expr, Any]:
+    def _evaluate(self, outputs: Sequence[Expr], values: Sequence[Any] | np.ndarray, scales: Scales) -> list[Any]:
         known = {leaf: _number(scales[name]) for name, leaf in self._scales.items()}
-        return known | {
-            leaf: _number(value) for leaf, value in zip(self._values, values, strict=True) if value is not None
-        }
+        known |= {leaf: _number(value) for leaf, value in zip(self._values, values, strict=True) if value is not None}
+        if any(map(ops.is_tensor, known.values())) and len(ancestors(outputs)) > _LONG_FORMULA:
+            from bayesvol.graph.formula import on_tensors
+
+            return on_tensors(outputs, known)
+        return evaluate(outputs, known, ops.apply)
 
     def room(self, slot: Slot, values: Sequence[Any] | np.ndarray, scales: Scales) -> Room:
         """Work out a slot's interval from the values before it. Later values may be None."""
         parts = [slot.lower, slot.upper, slot.factor, slot.offset]
-        found = iter(evaluate([x for x in parts if x is not None], self._known(values, scales), ops.apply))
+        found = iter(self._evaluate([x for x in parts if x is not None], values, scales))
         return Room(slot, *(None if x is None else next(found) for x in parts))
 
     def walk(self, scales: Scales, choose: Callable[[int, Room], Any]) -> list[Any]:
@@ -211,17 +215,17 @@ class Space:
 
     def walls(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> list[Any]:
         """Slacks that must not be negative, and that the intervals do not keep so."""
-        return evaluate(self._walls, self._known(values, scales), ops.apply)
+        return self._evaluate(self._walls, values, scales)
 
     def slacks(
         self, constraints: Sequence[Constraint], values: Sequence[Any] | np.ndarray, scales: Scales
     ) -> list[Any]:
         """Evaluate some of this space's constraints."""
-        return evaluate([constant(x.slack) for x in constraints], self._known(values, scales), ops.apply)
+        return self._evaluate([constant(x.slack) for x in constraints], values, scales)
 
     def units(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> list[tuple[Any, Any]]:
         """The factor and offset of every label."""
-        found = evaluate([x for unit in self._units for x in unit], self._known(values, scales), ops.apply)
+        found = self._evaluate([x for unit in self._units for x in unit], values, scales)
         return list(zip(found[::2], found[1::2], strict=True))
 
     def log_priors(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[int, Any]:

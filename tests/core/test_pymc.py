@@ -36,6 +36,8 @@ def assert_same_means(draws, fit):
         (bv.GARCH(2, 1, dist="t", priors={"beta": bv.Prior("Beta", alpha=20, beta=2), "nu": 6}), "FAST_COMPILE"),
         (bv.RTGARCH(leverage=True, start=2.0), "FAST_COMPILE"),
         (bv.GARCH(), "NUMBA"),
+        (bv.GJR(dist="skewt", mean="zero"), "FAST_COMPILE"),
+        pytest.param(bv.APARCH(dist="skewt"), "NUMBA", marks=pytest.mark.slow),
     ],
 )
 def test_the_pymc_model_has_the_density_that_nutpie_samples(model, mode):
