@@ -3,16 +3,14 @@
 A topic is a module whose docstring gives the section's title and method, and whose `run()` gives its rows.
 """
 
-import multiprocessing
 import os
 import platform
 import re
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.harness import section
+from benchmarks.harness import run_python
 
 TOPICS = [
     "posterior",
@@ -49,10 +47,11 @@ def main(topics: list[str]) -> None:
     """Measure each topic in a new process, so that none warms another."""
     if unknown := set(topics) - set(TOPICS):
         sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(TOPICS)}.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     _replace("machine", _machine())
     for topic in topics or TOPICS:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            _replace(topic, pool.submit(section, topic).result())
+        done = run_python(f"from benchmarks.harness import section; print(section({topic!r}))")
+        _replace(topic, done.output[done.output.rindex("## ") :].strip())
 
 
 if __name__ == "__main__":

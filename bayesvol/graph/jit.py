@@ -10,7 +10,6 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
-import os
 import pickle
 import sys
 import uuid
@@ -21,18 +20,14 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 from numba.core import caching, ccallback, compiler, serialize, sigutils
+
+from bayesvol.graph.object_cache import cache_folder
 
 # Division by zero gives inf or NaN, as in NumPy: native code has nobody to raise to.
 _OPTIONS = {"error_model": "numpy", "nogil": True}
 _POINTER = numba.types.CPointer(numba.float64)
 LOG_LIKELIHOOD = numba.float64(_POINTER, _POINTER, numba.int64, numba.int64, _POINTER, _POINTER, _POINTER)
-
-
-def cache_folder() -> Path:
-    """Return where compiled code is kept: BAYESVOL_CACHE_DIR, or else the user's cache folder."""
-    return Path(os.environ.get("BAYESVOL_CACHE_DIR") or platformdirs.user_cache_dir("bayesvol"))
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,7 +1,7 @@
 """Turn traced expressions into a native function, through the LLVM that Numba ships.
 
 Going to LLVM directly skips Numba's type inference, so a model compiles in a fraction of a second and
-needs no C compiler. Only the few that take longer are kept on disk.
+needs no C compiler. The result is kept on disk for the next process.
 """
 
 import ctypes
@@ -18,6 +18,7 @@ import llvmlite.binding as llvm
 from bayesvol.graph import elementary
 from bayesvol.graph.elementary import literal, multiply_add
 from bayesvol.graph.expression import Expr, ancestors, constant
+from bayesvol.graph.object_cache import StoredObject
 
 _C_TYPES = {"ptr": ctypes.c_void_p, "i64": ctypes.c_int64, "i32": ctypes.c_int32, "double": ctypes.c_double}
 _INSTRUCTIONS = {
@@ -205,7 +206,8 @@ class Function:
         source = "\n".join([elementary.SOURCE, "declare ptr @malloc(i64)", "declare void @free(ptr)", *code])
         with _COMPILING:
             if (engine := _ENGINES.get(source)) is None:
-                engine = _compile(source)
+                # Functions that do not last, one for each set of priors, would fill the disk.
+                engine = _compile(source, keep=lasting or len(source) >= _LONG_SOURCE)
                 Function.compilations += 1
             if lasting:
                 _ENGINES[source] = engine
@@ -214,7 +216,7 @@ class Function:
         return Compiled(address, prototype(address), engine)
 
 
-def _compile(source: str) -> Any:
+def _compile(source: str, keep: bool) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -226,7 +228,9 @@ def _compile(source: str) -> Any:
     module = llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    stored = _stored_object(source, machine.triple, llvm.get_host_cpu_name(), features)
+    toolchain = machine.triple, llvm.get_host_cpu_name(), features, llvm.llvm_version_info
+    # An address written into the source holds in this process only.
+    stored = StoredObject(source, toolchain) if keep and "inttoptr" not in source else None
     known = stored.read() if stored else None
     if known is None:
         passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
@@ -236,12 +240,3 @@ def _compile(source: str) -> Any:
         engine.set_object_cache(lambda _, code: stored.write(code), lambda _: known)
     engine.finalize_object()
     return engine
-
-
-def _stored_object(source: str, *processor: str) -> Any:
-    """Return the disk cache's entry for a long source, unless that holds an address of this process."""
-    if len(source) < _LONG_SOURCE or "inttoptr" in source:
-        return None
-    from bayesvol.graph.object_cache import StoredObject
-
-    return StoredObject(source, processor, llvm.llvm_version_info)

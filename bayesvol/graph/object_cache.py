@@ -1,16 +1,23 @@
-"""Machine code on disk, for the few traced functions that take seconds to compile.
+"""The machine code of traced functions, on disk.
 
 An entry is named after its whole source and toolchain, so it is never stale, and it carries a checksum. A cache
 that cannot be read or written costs time and nothing else.
 """
 
 import hashlib
+import os
 from contextlib import suppress
 from pathlib import Path
 
+import platformdirs
+
 from bayesvol.data.atomic import atomic_path
 from bayesvol.errors import InputError
-from bayesvol.graph.jit import cache_folder
+
+
+def cache_folder() -> Path:
+    """Return where compiled code is kept: BAYESVOL_CACHE_DIR, or else the user's cache folder."""
+    return Path(os.environ.get("BAYESVOL_CACHE_DIR") or platformdirs.user_cache_dir("bayesvol"))
 
 
 class StoredObject:

@@ -44,9 +44,11 @@ class Settings:
     seed: int = 0
     sampler: str = "nutpie"
     target_accept: float = 0.9
+    #: One draw is kept in so many. Only a model's `sampler_defaults` set it.
+    thin: int = 1
 
     def __post_init__(self) -> None:
-        for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("seed", 0)):
+        for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("seed", 0), ("thin", 1)):
             object.__setattr__(self, name, require_count(name, getattr(self, name), minimum))
         if self.sampler not in SAMPLERS:
             raise unknown_name("sampler", self.sampler, SAMPLERS)
@@ -147,6 +149,7 @@ def run_nuts(
     density = Density(target, "sampler")
     peak = find_peak(density)
     density.normalise(peak.x, peak.curvature)
+    thin, settings = settings.thin, replace(settings, draws=settings.draws * settings.thin, thin=1)
     if settings.sampler == "nutpie":
         values, statistics, gradients = _by_nutpie(density, settings, cores, progress)
     else:
@@ -162,6 +165,8 @@ def run_nuts(
             progressbar=progress,
             **counts,
         )
+    diverging = statistics["diverging"].reshape(settings.chains, -1, thin).any(axis=-1)  # dropped draws count too
+    values, statistics = values[:, ::thin], {k: x[:, ::thin] for k, x in statistics.items()} | {"diverging": diverging}
     diagnostics, problems = diagnose(target, values, statistics, settings.target_accept)
     return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)
 

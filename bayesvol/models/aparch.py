@@ -47,6 +47,10 @@ class APARCH(ReturnsModel):
     def theory(self) -> PowerTheory:
         return PowerTheory(self)
 
+    @property
+    def sampler_defaults(self) -> dict[str, Any]:  # type: ignore[override]
+        return lags.sampler_defaults(self.q)
+
     def check_options(self) -> None:
         lags.check_orders(self.p, self.q)
         super().check_options()

@@ -60,7 +60,7 @@ class Model(_Frozen):
     kind: ClassVar[str]
     #: The keys of `scales`.
     scale_names: ClassVar[tuple[str, ...]] = ("size",)
-    #: Values of `tune` and `target_accept` that suit the model better than the usual ones.
+    #: Values of `tune`, `target_accept` and `thin` that suit the model better than the usual ones.
     sampler_defaults: ClassVar[dict[str, Any]] = {}
     #: How many paths a forecast simulates by default.
     forecast_paths: ClassVar[int] = 100_000

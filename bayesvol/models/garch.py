@@ -38,6 +38,10 @@ class LinearVariance(ReturnsModel):
     def theory(self) -> LinearTheory:
         return LinearTheory(self)
 
+    @property
+    def sampler_defaults(self) -> dict[str, Any]:  # type: ignore[override]
+        return lags.sampler_defaults(self.q)
+
     def check_options(self) -> None:
         lags.check_orders(self.p, self.q)
         super().check_options()

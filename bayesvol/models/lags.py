@@ -21,6 +21,11 @@ def check_orders(p: int, q: int) -> None:
     require_count("q, the number of variance lags,", q, minimum=0)
 
 
+def sampler_defaults(q: int) -> dict[str, Any]:
+    """Several variance lags trade off along a curved ridge, where successive draws are alike."""
+    return {"thin": 3} if q > 1 else {}
+
+
 def garch_parameters(p: int, q: int) -> tuple[Parameter, Parameter, Parameter]:
     """omega, alpha and beta. omega may be 0 only where beta can keep the variance positive."""
     return (
