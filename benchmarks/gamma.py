@@ -71,7 +71,10 @@ def _speeds(x: Any, peak: dict[str, float]) -> list[Row]:
 
 
 def _tenfold(x: Any, peak: dict[str, float]) -> Row:
-    short, long = best_times(_gradient(x, peak), _gradient(np.tile(x, 10), peak))
+    # Ten calls against one, so that both are as long and as likely to meet noise.
+    once = _gradient(x, peak)
+    ten, long = best_times(lambda: [once() for _ in range(10)], _gradient(np.tile(x, 10), peak), rounds=20)
+    short = ten / 10
     measured = f"{long / short:.1f}× the cost ({duration(long)})"
     return Row("The same at the maximum, on ten times the days", measured, "at most 12×", long <= 12 * short)
 

@@ -33,8 +33,10 @@ def _write(path: Path, rows: int, style: dict[str, str]) -> None:
 
 
 def _measure(call: str, rows: int) -> tuple[float, float]:
-    process = run_python(_TIMED.format(call=call, rows=rows))
-    return float(process.output), process.peak_gb
+    runs = [run_python(_TIMED.format(call=call, rows=rows))]
+    if rows > 100 and float(runs[0].output) < 1:  # short times are noisy
+        runs += [run_python(_TIMED.format(call=call, rows=rows)) for _ in range(4)]
+    return min(float(process.output) for process in runs), runs[0].peak_gb
 
 
 def run() -> list[Row]:

@@ -10,12 +10,13 @@ from functools import cache
 
 from bayesvol.graph import ops
 from bayesvol.graph.elementary import literal
-from bayesvol.graph.expression import Expr, ancestors, constant, descendants, frontier, gradient, leaves
+from bayesvol.graph.expression import Expr, ancestors, constant, descendants, frontier, gradient, leaves, substitute
 from bayesvol.graph.native import Compiled, Function
 from bayesvol.graph.recursion import Recursion, emit_sums, hoist
 
 _SLOW_OPS = {"exp", "log", "log1p"}
 _MANY_STATES, _BLOCK = 16, 512  # the adjoints of so many states are kept for so many rows at a time
+_LANES = 4  # stretches of rows that run side by side, where a step waits long on the one before
 
 
 @cache
@@ -121,11 +122,46 @@ class _Writer:
                 self.save(self.ahead, t)
             self.publish(self.ahead)
         carried = code.local(self.first)
-        with code.loop("%rows", self.columns) as t:
+        waits = any(x.op == "sqrt" for x in descendants(self.state, self.following))
+        done = self.in_lanes(carried) if waits and self.kept_states == self.state and len(self.state) == 1 else "0"
+        with code.loop(code.emit(f"sub i64 %rows, {done}"), self.from_row(done)) as t:
             code.load_all(carried, self.state)
-            self.save(self.kept_states, t)
+            self.save(self.kept_states, code.emit(f"add i64 {done}, {t}"))
             code.store_all(carried, self.following)
         self.publish(self.kept_states)
+
+    def from_row(self, first: str) -> dict[Expr, str]:
+        return {expr: self.code.offset(pointer, first) for expr, pointer in self.columns.items()}
+
+    def in_lanes(self, carried: str) -> str:
+        """Move a single state through nearly all rows, several stretches at once, and return how many rows.
+
+        Every stretch begins at the first state, which is wrong for all but one. Each is then run again from its
+        true start, until it meets its first run bit for bit. That is soon, as a recursion forgets its start; if
+        it never does, the whole stretch is replaced. So the result is exactly that of one loop.
+        """
+        code, (state,), (following,) = self.code, self.state, self.following
+        length = code.emit(f"udiv i64 %rows, {_LANES}")
+        firsts = [code.emit(f"mul i64 {length}, {lane}") for lane in range(_LANES)]
+        paths = [code.offset(self.buffers[state], first) for first in firsts]
+        columns = [self.from_row(first) for first in firsts]
+        names = [{expr: Expr() for expr in [state, *self.columns]} for _ in firsts]
+        ends = code.local([self.first[0]] * _LANES)
+        renamed = {own[x]: pointer for own, lane in zip(names, columns, strict=True) for x, pointer in lane.items()}
+        with code.loop(length, renamed) as t:
+            for lane, own in enumerate(names):
+                code.store(paths[lane], t, code.load(ends, lane, own[state]))
+                code.store(ends, lane, substitute(following, own))
+        code.store(carried, 0, code.load(ends, 0))
+        for lane in range(1, _LANES):
+            with code.loop(length, columns[lane]) as t:
+                true, guessed = code.value(code.load(carried, 0, state)), code.value(code.load(paths[lane], t))
+                with code.when(code.emit(f"fcmp oeq double {true}, {guessed}")):
+                    code.store(carried, 0, code.load(ends, lane))
+                    code.stop_loop(t)
+                code.store(paths[lane], t, state)
+                code.store(carried, 0, following)
+        return code.emit(f"mul i64 {length}, {_LANES}")
 
     def densities(self, summands: Sequence[Expr], stored: Sequence[Expr]) -> list[Expr]:
         """Write the terms, and return their weighted sum followed by the other sums."""
@@ -155,8 +191,7 @@ class _Writer:
             first = code.emit(f"mul i64 {block}, {_BLOCK}")
             left = code.emit(f"sub i64 %rows, {first}")
             count = code.emit(f"select i1 {code.emit(f'icmp slt i64 {left}, {_BLOCK}')}, i64 {left}, i64 {_BLOCK}")
-            columns = {expr: code.offset(pointer, first) for expr, pointer in self.columns.items()}
-            code.accumulate(totals, self.sweep(count, columns, carried, earlier))
+            code.accumulate(totals, self.sweep(count, self.from_row(first), carried, earlier))
         return [code.load(totals, i) for i in range(len(self.step_partials))]
 
     def backward(self) -> Expr:

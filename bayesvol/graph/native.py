@@ -60,6 +60,7 @@ class Function:
         self._row: tuple[str, Mapping[Expr, str]] = ("0", {})
         self._access = ""
         self._inline = ""
+        self._exits: dict[str, str] = {}
 
     def emit(self, instruction: str) -> str:
         """Add an instruction and return the register of its result."""
@@ -177,11 +178,16 @@ class Function:
             if columns is not None:
                 self._row, self._inline = (row, columns), " alwaysinline"
             self._access = ", !llvm.access.group !0" if vector else ""
+            self._exits[row] = f"{label}.out"
             yield row
             self.do(f"br label %{label}.latch\n{label}.latch:")
             more = self.emit(f"icmp slt i64 %{label}.next, {count}")
             self.do(f"br i1 {more}, label %{label}, label %{label}.out, !llvm.loop {self._hints(vector)}")
             self.do(f"{label}.out:")
+
+    def stop_loop(self, row: str) -> None:
+        """Leave the loop that yielded this index."""
+        self.do(f"br label %{self._exits[row]}\nafter{next(self._names)}:")
 
     def _hints(self, vector: bool) -> str:
         name = f"!{len(self._metadata)}"

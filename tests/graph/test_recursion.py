@@ -80,6 +80,22 @@ def test_models_equal_plain_scan(case):
     assert_same_as_plain_scan(case.model.likelihood(case.model.prepare(data)), case.model.check_params(case.params))
 
 
+@pytest.mark.parametrize("beta", [0.0, 0.88, 0.9999], ids=["no memory", "forgets", "never forgets"])
+@pytest.mark.parametrize("rows", [1, 3, 4, 2503])
+def test_stretches_run_side_by_side_give_the_terms_of_one_loop(beta, rows):
+    data = bv.datasets.sp500().to_numpy()[:rows]
+    omega, alpha, phi, expected = 0.05, 0.08, 0.03, []
+    b = omega + (alpha + beta) * 2.0
+    for e in data:
+        root = np.sqrt(b * b + 4 * phi * e * e)
+        square = (b + root) / 2
+        expected.append(np.log(square / root**2 / (2 * np.pi)) / 2 - e * e / square / 2)
+        b = omega + alpha * e * e + beta * square
+    model = bv.RTGARCH(mean="zero", start=2.0, stationary=False)
+    fit = bv.fix(model, data, {"omega": omega, "alpha": alpha, "beta": beta, "phi": phi})
+    assert_allclose(fit.terms()[0], expected, rtol=1e-11)
+
+
 EDGES = [0.0, 5e-324, 1e-310, 1e-300, 1.0, 709.7, 710.0, 1e308, np.inf, np.nan]
 
 
