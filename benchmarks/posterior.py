@@ -4,6 +4,9 @@ GARCH(1,1) on the 5030 S&P 500 returns, with the same priors and start in every 
 its default settings with four chains. Posterior means must agree within four Monte Carlo errors. Effective draws are
 those of the slowest parameter; warm-up and our search for the mode are counted, and compiling is not. The
 `pm.GARCH11` script runs with warm caches and writes no report, also where our command starts with empty ones.
+
+Imports bound the command: a sampling profile puts about half of its time in them (ArviZ, which nutpie loads, is the
+largest), a fifth in drawing the report, and a tenth each in sampling and in the checks and forecasts.
 """
 
 import statistics

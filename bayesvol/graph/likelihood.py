@@ -73,11 +73,15 @@ class Likelihood:
             object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype=float))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_call"}
+        return {name: value for name, value in vars(self).items() if name not in ("_call", "_addresses")}
 
     @cached_property
     def _call(self) -> Callable[..., float]:
         return _PROTOTYPE(self.kernel.address)
+
+    @cached_property
+    def _addresses(self) -> list[int]:
+        return addresses(self.data, self.weights)
 
     def extend(self, parameters: np.ndarray) -> np.ndarray:
         """Append the constants to parameters of shape (..., k)."""
@@ -86,10 +90,12 @@ class Likelihood:
 
     def value_and_gradient(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-likelihood and its gradient at one point."""
-        theta = np.concatenate([parameters, self.constants])
-        terms, grad = np.empty(len(self.weights)), np.zeros(len(theta))
-        inputs, outputs = addresses(theta, self.data), addresses(self.weights, terms, grad)
-        return self._call(*inputs, len(terms), self.n_start, *outputs), grad[: len(parameters)]
+        k, n, rows = len(parameters), len(parameters) + len(self.constants), len(self.weights)
+        block = np.empty(2 * n + rows)  # theta, the gradient and the terms: asking for an address is slow
+        block[:k], block[k:n], block[n : 2 * n] = parameters, self.constants, 0.0
+        (theta,), (data, weights) = addresses(block), self._addresses
+        value = self._call(theta, data, rows, self.n_start, weights, theta + 16 * n, theta + 8 * n)
+        return value, block[n : n + k].copy()
 
     def terms(self, parameters: np.ndarray) -> np.ndarray:
         """The log-density of every row, history included, at points (draws, k); shape (draws, rows)."""

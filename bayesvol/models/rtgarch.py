@@ -126,7 +126,9 @@ class RTGARCH(ReturnsModel):
 
     def to_shock(self, p: Params, state: Scalars, e: Any) -> tuple[Any, Any]:
         square, discriminant = self._solve(p, state[0], e)
-        return e / ops.sqrt(square), 0.5 * ops.log(square / discriminant)
+        # The gradient needs the same two reciprocals, so this form saves half of the divisions.
+        spread = ops.sqrt(square)
+        return e * (1 / spread), ops.log(spread * (1 / ops.sqrt(discriminant)))
 
     def to_residual(self, p: Params, state: Scalars, z: Any) -> Any:
         return z * ops.sqrt(state[0] + self._by_sign(p, "phi", z) * (z * z))

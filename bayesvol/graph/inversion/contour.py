@@ -207,6 +207,9 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
     gradient, that of Σ weights · log-density is added to `bar`, for p, lag_params and y in turn. The part for
     y is valid only with INPUT_GRADIENT.
     """
+    # glibc keeps twice the largest block that it has seen freed, up to this size. Without it, a long series'
+    # work arrays go back to the system after each call, and faulting them in again costs a fifth of the time.
+    np.empty(32_000_000, np.uint8)
 
     @kernel
     def invert(
