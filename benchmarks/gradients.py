@@ -1,6 +1,10 @@
 """Gradients and maximum likelihood
 
 On the 5030 S&P 500 returns. Each peer's answer is checked against ours first. PyTensor graphs run on the Numba backend.
+
+Real-time GARCH is bound by its roots and divisions. Over half of a call is the value alone, in which each date's root
+waits on the date before; the gradient's passes are most of the rest. Plain scan here holds the step only, with the
+densities vectorised outside it.
 """
 
 import warnings
