@@ -5,23 +5,19 @@ of its returns for latent GARG. The two approximate likelihoods are set against 
 """
 
 import warnings
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import bayesvol as bv
-from benchmarks.harness import Row, best_times, duration
+from benchmarks.harness import REALIZED, Row, best_times, duration, gradient_of
 from tests.family.references import latent_particles, marg_particles
 
-_FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "spx_rv5_oxfordman.csv"
 _PARTICLES = 4000
 
 
 def _costs(garg: Any, marg: Any, latent: Any) -> list[Row]:
-    calls = [partial(x.model.likelihood(x.sample).value_and_gradient, x.flat_draws[0]) for x in (garg, marg, latent)]
-    base, *times = best_times(*calls)
+    base, *times = best_times(*map(gradient_of, (garg, marg, latent)))
     return [
         Row(
             f"One {fit.model.name} gradient on {fit.n_obs} days, against GARG's",
@@ -45,9 +41,9 @@ def _accuracy(fit: Any, particle_filter: Any) -> Row:
 
 def run() -> list[Row]:
     """Fit the three models, and measure the two filters."""
-    if not _FILE.exists():
+    if not REALIZED.exists():
         return [Row("MARG and latent GARG against GARG", "not measured: the realized variances are not here")]
-    variance = 252 * bv.read_series(_FILE, "rv5").loc[:"2017"]
+    variance = 252 * bv.read_series(REALIZED, "rv5").loc[:"2017"]
     with warnings.catch_warnings(action="ignore", category=bv.BoundaryWarning):
         garg, marg = bv.mle(bv.GARG(), variance), bv.mle(bv.MARG(), variance)
     latent = bv.mle(bv.LatentGARG(), bv.datasets.sp500().loc[:"2017"].iloc[-len(variance) :])

@@ -8,27 +8,23 @@ import json
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import bayesvol as bv
-from benchmarks.harness import Row, best_times, duration, run_python
+from benchmarks.harness import REALIZED, Row, best_times, duration, gradient_of, run_python
 
-_FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "spx_rv5_oxfordman.csv"
 _DECAY = 0.97
 # The longest memory that Feunou (2023) reports, with theta moved from 0.897 to make beta theta 0.97.
 _LONG_MEMORY = {"nu": 0.00484, "scale": 0.0441, "phi": 0.02, "beta": 1.079, "theta": _DECAY / 1.079}
-_READ = f"import json, bayesvol as bv\nx = 252 * bv.read_series({str(_FILE)!r}, 'rv5').loc[:'2017']\n"
+_READ = f"import json, bayesvol as bv\nx = 252 * bv.read_series({str(REALIZED)!r}, 'rv5').loc[:'2017']\n"
 
 
 def _gradient(x: Any, params: dict[str, float]) -> Callable[[], Any]:
-    model = bv.GARG()
     with warnings.catch_warnings(action="error", category=bv.AccuracyWarning):
-        fit = bv.fix(model, x, params)
-    return partial(model.likelihood(fit.sample).value_and_gradient, fit.flat_draws[0])
+        return gradient_of(bv.fix(bv.GARG(), x, params))
 
 
 def _scipy_arg(x: Any) -> Callable[[], Any]:
@@ -95,8 +91,8 @@ def _posterior() -> Row:
 
 def run() -> list[Row]:
     """Measure on the S&P 500's annualised realized variance, 2000 to 2017. Longer series repeat it."""
-    if not _FILE.exists():
+    if not REALIZED.exists():
         return [Row("GARG on the S&P 500", "not measured: its realized variance is not here")]
-    x = 252 * bv.read_series(_FILE, "rv5").loc[:"2017"]
+    x = 252 * bv.read_series(REALIZED, "rv5").loc[:"2017"]
     peak = bv.mle(bv.GARG(), x).params
     return [*_speeds(x, peak), _tenfold(x, peak), _posterior()]

@@ -7,7 +7,12 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
 
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+REALIZED = DATA / "spx_rv5_oxfordman.csv"
 _VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
@@ -51,6 +56,11 @@ def best_times(*calls: Callable[[], object], rounds: int = 7, seconds: float = 0
                 call()
             best[i] = min(best[i], (time.perf_counter() - began) / count)
     return best
+
+
+def gradient_of(fit: Any) -> Callable[[], Any]:
+    """Make the call that gives the log-likelihood and its gradient at a point fit's parameters."""
+    return partial(fit.model.likelihood(fit.sample).value_and_gradient, fit.flat_draws[0])
 
 
 def elapsed(call: Callable[[], object]) -> float:

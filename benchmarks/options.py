@@ -5,15 +5,13 @@ Fourier prices are set against our own simulation. The calibration uses the quot
 
 import warnings
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import bayesvol as bv
-from benchmarks.harness import Row, best_times, duration, elapsed
+from benchmarks.harness import DATA, REALIZED, Row, best_times, duration, elapsed
 
-_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _STRIKES, _DAYS, _PATHS = np.linspace(75, 125, 50), 63, 100_000
 _FEW_MINUTES = 180
 _MODELS = {
@@ -49,10 +47,10 @@ def _against_simulation() -> list[Row]:
 
 
 def _calibrations() -> list[Row]:
-    if not (_DATA / "spx_options.csv").exists():
+    if not (DATA / "spx_options.csv").exists():
         return [Row("Calibrate the S&P 500 panel", "not measured: the quotes are not here")]
-    quotes = bv.prepare_quotes(_DATA / "spx_options.csv")
-    variance, rows = bv.read_series(_DATA / "spx_rv5_oxfordman.csv", "rv5"), []
+    quotes = bv.prepare_quotes(DATA / "spx_options.csv")
+    variance, rows = bv.read_series(REALIZED, "rv5"), []
     for model in (bv.ARG(), bv.ARG(q=1), bv.ARG(q=2), bv.GARG(), bv.MARG()):
         with warnings.catch_warnings(action="ignore", category=bv.BoundaryWarning):
             seconds = elapsed(partial(bv.calibrate, model, quotes, variance, units="decimal"))

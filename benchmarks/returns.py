@@ -4,13 +4,10 @@ One value and gradient on the 5030 S&P 500 returns, against GARCH(1,1) with the 
 repeated ten times.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 import bayesvol as bv
-from benchmarks.harness import Row, best_times, duration
+from benchmarks.harness import Row, best_times, duration, gradient_of
 
 _PLAIN = {"mu": 0.05, "omega": 0.05, "alpha": 0.1, "beta": 0.85}
 _KERNEL = {"mu": 0.05, "omega": 0.15, "alpha": 0.12, "decay": 1.3, "gamma": -0.05}
@@ -32,16 +29,12 @@ def _cases(dist: str) -> list[tuple[bv.Model, dict[str, float], int]]:
     return [*cases, gumbel] if dist == "normal" else cases
 
 
-def _gradient(model: bv.Model, params: dict[str, float], returns: np.ndarray) -> Callable[[], object]:
-    return partial(model.likelihood(model.prepare(returns)).value_and_gradient, model.check_params(params))
-
-
 def run() -> list[Row]:
     rows, returns = [], bv.datasets.sp500().to_numpy()
     for dist, shape in _SHAPES.items():
-        peer = _gradient(bv.GARCH(dist=dist), _PLAIN | shape, returns)
+        peer = gradient_of(bv.fix(bv.GARCH(dist=dist), returns, _PLAIN | shape))
         for model, params, most in _cases(dist):
-            calls = [_gradient(model, params | shape, x) for x in (returns, np.tile(returns, 10))]
+            calls = [gradient_of(bv.fix(model, x, params | shape)) for x in (returns, np.tile(returns, 10))]
             garch, short, long = best_times(peer, *calls, rounds=15, seconds=0.01)
             rows.append(
                 Row(

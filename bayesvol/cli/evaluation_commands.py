@@ -10,7 +10,16 @@ import bayesvol
 from bayesvol.cli.estimation import Estimation, open_fit, verdict
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
 from bayesvol.cli.options import Changes, Horizon, Level, ModelNames, Out, SavedFit, SavedFits, Seed
-from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, complain, make_folder, print_table, say, write_table
+from bayesvol.cli.output import (
+    NOT_CONVERGED,
+    SUCCESS,
+    complain,
+    make_folder,
+    print_table,
+    say,
+    write_figure,
+    write_table,
+)
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError
 
@@ -230,7 +239,6 @@ def _confidence_sets(result: Any, out: Path) -> None:
 def _draw(result: Any, units: str | None, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from bayesvol.data.atomic import atomic_path
     from bayesvol.reporting import evaluation_plots as plots
 
     count = 1 + (len(result.models) > 1) + len(result.models)
@@ -241,8 +249,7 @@ def _draw(result: Any, units: str | None, path: Path) -> None:
         plots.backtest_losses(result, next(axes))
     for name, ax in zip(result.models, axes, strict=True):
         plots.backtest_risk(result, ax, name, units=units)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, format="png", dpi=110)
+    write_figure(figure, path, dpi=110)
 
 
 COMMANDS = {"forecast": forecast, "check": check, "compare": compare, "backtest": backtest}

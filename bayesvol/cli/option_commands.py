@@ -11,7 +11,16 @@ import typer
 import bayesvol
 from bayesvol.cli.estimation import Estimation, open_fit, verdict
 from bayesvol.cli.options import Changes, ModelNames, Out, SavedFit, Seed
-from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_json, write_table
+from bayesvol.cli.output import (
+    NOT_CONVERGED,
+    SUCCESS,
+    make_folder,
+    print_table,
+    say,
+    write_figure,
+    write_json,
+    write_table,
+)
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError
 
@@ -162,12 +171,9 @@ def _report_errors(results: dict[str, Any], out: Path) -> None:
 def _save_plot(plot: Any, source: Any, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from bayesvol.data.atomic import atomic_path
-
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     plot(source, ax=figure.add_subplot())
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, format="png", dpi=150)
+    write_figure(figure, path, dpi=150)
 
 
 def _numbers(flag: str, texts: list[str]) -> list[float]:

@@ -50,6 +50,14 @@ def write_table(table: pd.DataFrame, path: Path, index: bool = True) -> None:
         safe.to_csv(temporary, index=index, encoding="utf-8", errors="backslashreplace")
 
 
+def write_figure(figure: Any, path: Path, dpi: int) -> None:
+    """Write a matplotlib figure as PNG, atomically."""
+    from bayesvol.data.atomic import atomic_path
+
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=dpi)
+
+
 def write_json(content: Mapping[str, Any], path: Path) -> None:
     """Write strict JSON atomically. A number that is not finite becomes null."""
     from bayesvol.data.atomic import atomic_path

@@ -13,7 +13,7 @@ import bayesvol
 from bayesvol.cli.estimation import Estimation
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
 from bayesvol.cli.options import Changes, ModelName, ModelNames, Out, Seed
-from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_table
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_figure, write_table
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError
 
@@ -184,11 +184,8 @@ def _draw(plot: Callable[..., Any], result: object, path: Path) -> None:
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
-    from bayesvol.data.atomic import atomic_path
-
     figure = plot(result)[0].figure
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=130)
+    write_figure(figure, path, dpi=130)
     pyplot.close(figure)
 
 

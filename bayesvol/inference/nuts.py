@@ -20,7 +20,7 @@ from bayesvol.models.target import Target
 from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
-_MAX_RHAT, _MIN_EFFECTIVE = 1.01, 400
+MAX_RHAT, MIN_EFFECTIVE = 1.01, 400
 _FEW_DIVERGENCES, _CAUTIOUS = 0.01, 0.99  # a larger share of divergences is seldom cured by smaller steps
 # ArviZ's names for the sampler's statistics, from nutpie's.
 _STATISTICS = {
@@ -127,10 +127,11 @@ def posterior_fit(
 
         return build_model(model, sample.fitted())
 
-    found = run_nuts(model.target(sample), settings, cores, progress, build)
+    target = model.target(sample)
+    found = run_nuts(target, settings, cores, progress, build)
     if retry and 0 < found.statistics["diverging"].mean() <= _FEW_DIVERGENCES:
         spent, settings = found.diagnostics["gradients"], replace(settings, target_accept=_CAUTIOUS)
-        found = run_nuts(model.target(sample), settings, cores, progress, build)
+        found = run_nuts(target, settings, cores, progress, build)
         found.diagnostics["gradients"] += spent
     if found.problems:
         warn(f"{model.name} did not converge. {' '.join(found.problems)}", ConvergenceWarning)
@@ -216,14 +217,14 @@ def diagnose(
     labels = [target.space.layout.labels[i] for i in target.space.free]
     with np.errstate(all="ignore"):
         rhat, bulk, tail = np.array([compat.chain_diagnostics(draws[..., i]) for i in target.space.free]).T
-    if not rhat.max() <= _MAX_RHAT:
+    if not rhat.max() <= MAX_RHAT:
         problems.append(
-            f"R-hat is {rhat.max():.3f} for {labels[rhat.argmax()]}, above {_MAX_RHAT}: the chains disagree. Try more"
+            f"R-hat is {rhat.max():.3f} for {labels[rhat.argmax()]}, above {MAX_RHAT}: the chains disagree. Try more"
             " tune and draws, or a simpler model."
         )
-    if not bulk.min() >= _MIN_EFFECTIVE:
+    if not bulk.min() >= MIN_EFFECTIVE:
         problems.append(
-            f"{labels[bulk.argmin()]} has {bulk.min():.0f} effective draws, under {_MIN_EFFECTIVE}: ask for more draws."
+            f"{labels[bulk.argmin()]} has {bulk.min():.0f} effective draws, under {MIN_EFFECTIVE}: ask for more draws."
         )
     measured = {"r_hat": rhat, "ess_bulk": bulk, "ess_tail": tail}
     by_label = {name: dict(zip(labels, x.tolist(), strict=True)) for name, x in measured.items()}

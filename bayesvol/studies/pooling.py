@@ -23,7 +23,7 @@ from bayesvol.errors import (
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted, interval_levels, posterior_table
 from bayesvol.graph import ops
-from bayesvol.inference.nuts import Settings, diagnose
+from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
 from bayesvol.models.base import Model
 from bayesvol.models.registry import require_model
 from bayesvol.models.space import Room
@@ -166,7 +166,7 @@ def sample_pooled(
     )
     statistics = {name: idata.sample_stats[name].to_numpy() for name in ("diverging", "energy", "n_steps")}
     shared = []
-    if not (population["r_hat"].max() <= 1.01 and population["ess_bulk"].min() >= 400):
+    if not (population["r_hat"].max() <= MAX_RHAT and population["ess_bulk"].min() >= MIN_EFFECTIVE):
         shared.append(
             f"The population has R-hat {population['r_hat'].max():.3f} and {population['ess_bulk'].min():.0f}"
             f" effective draws: ask for more draws, or try centred={not centred}."
