@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvol.data.doubts import check_returns
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, require_count
 from bayesvol.evaluation.tables import noted
-from bayesvol.models.returns import check_returns
 
 _SHORTEST = 50
 _SIGMAS = (2, 3, 4, 5, 6, 10)

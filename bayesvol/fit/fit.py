@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat
+from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Data, Sample, place
 from bayesvol.errors import InputError, MissingMemberError, require_count, unknown_name
 from bayesvol.fit import curvature
@@ -86,6 +87,11 @@ class Fit:
     def n_obs(self) -> int:
         """How many dates the parameters were fitted to."""
         return self.sample.n_fitted
+
+    @property
+    def frequency(self) -> Frequency:
+        """The spacing of the fitted dates: its `name`, trading `days` and number `per_year`. Undated is daily."""
+        return Frequency.of(self.sample.data.index[: self.n_obs])
 
     @property
     def converged(self) -> bool:

@@ -18,6 +18,7 @@ from bayesvol.data.series import Data, Sample
 from bayesvol.errors import InputError, require_count
 from bayesvol.graph.likelihood import Likelihood
 from bayesvol.models.conditional import Conditional
+from bayesvol.models.defined import register
 from bayesvol.models.parameters import Constraint, Layout, Parameter, Params, Scales
 from bayesvol.models.priors import Priors
 from bayesvol.models.space import Space
@@ -26,7 +27,6 @@ from bayesvol.seeds import Seed, generator
 
 MINIMUM_LENGTH = 20
 _BURN_IN = 2000
-DEFINED: dict[str, type[Model]] = {}
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
@@ -67,8 +67,7 @@ class Model(_Frozen):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if cls.__module__.startswith("bayesvol.") or not _is_built_in(DEFINED.get(cls.__name__.lower())):
-            DEFINED[cls.__name__.lower()] = cls
+        register(cls)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", Priors(self.priors))
@@ -352,10 +351,6 @@ class Model(_Frozen):
 
     def _repr_html_(self) -> str:
         return f"<pre style='white-space: pre-wrap'>{html.escape(str(self))}</pre>"
-
-
-def _is_built_in(cls: type | None) -> bool:
-    return cls is not None and cls.__module__.startswith("bayesvol.")
 
 
 @lru_cache(maxsize=512)

@@ -9,7 +9,8 @@ from typing import Any
 
 import bayesvol.models
 from bayesvol.errors import InputError, unknown_name
-from bayesvol.models.base import DEFINED, Model
+from bayesvol.models.base import Model
+from bayesvol.models.defined import DEFINED
 from bayesvol.models.priors import Priors
 
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.doubts import check_returns
 from bayesvol.data.series import Sample
-from bayesvol.errors import DataWarning, InputError, unknown_name, warn
+from bayesvol.errors import InputError, unknown_name
 from bayesvol.graph import ops
 from bayesvol.graph.likelihood import Kernel, Likelihood
 from bayesvol.graph.recursion import Scalars
@@ -23,7 +24,6 @@ from bayesvol.models.theory.base import Theory
 from bayesvol.models.theory.paths import each_draw, long_path
 
 _MEANS = {"zero": "r[t] = e[t]", "constant": "r[t] = mu + e[t]", "ar1": "r[t] = mu + ar (r[t-1] - mu) + e[t]"}
-_LONG_RUN_OF_ZEROS = 10
 
 
 class ReturnsModel(Model):
@@ -258,25 +258,6 @@ class ReturnsModel(Model):
         if e.ndim != 1 or not np.isfinite(e).all():
             raise InputError("shocks must be a list of finite residuals.")
         return pd.DataFrame(self.residual_square(p, self.step(p, state, e)).T, pd.Index(e, name="shock"))
-
-
-def check_returns(sample: Sample, series: int = 0, first_row: int = 0) -> None:
-    """Warn if a series does not look like returns."""
-    returns = sample.values[series, first_row:]
-    if len(returns) >= 20 and returns.min() > 0:
-        warn(
-            "Every value is positive, so these look like prices or variances and not returns. Turn prices into"
-            " returns with log_returns(prices).",
-            DataWarning,
-        )
-    edges = np.flatnonzero(np.diff(returns == 0, prepend=False, append=False))
-    runs = edges[1::2] - edges[::2]
-    if len(runs) and runs.max() >= _LONG_RUN_OF_ZEROS:
-        warn(
-            f"{runs.max()} returns in a row are zero, from {sample.place(first_row + edges[2 * runs.argmax()])}."
-            " Stale or filled-in prices bias the volatility down: drop the dates without trading.",
-            DataWarning,
-        )
 
 
 def level_or_inf(intercept: Any, persistence: Any) -> np.ndarray:

@@ -11,29 +11,57 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.releases import AS_BEFORE
 
-def fingerprint(value: object) -> str:
+# By the name of a dataclass, the fields that it had when a folder first met it.
+KnownFields = dict[str, list[str]]
+
+
+def fingerprint(value: object, known: KnownFields | None = None) -> str:
     """Return a digest of numbers, text, arrays, pandas objects, containers and objects made of these.
 
     A function or class counts by its name; only a lambda, which has none, counts by its code. A dataclass
     counts by its compared fields, and any other object by its attributes, so one that keeps a cache must do
     so in a `cached_property`, or leave it out of `__getstate__`.
+
+    A dataclass may gain fields and keep its digest. A field counts for nothing while it has the value that
+    `added_field` gave it for earlier releases, or while it has its default and is not among the `known` ones of
+    its class. Classes that `known` lacks are added to it.
     """
-    return _digest(value, ())
+    return _digest(value, (), {} if known is None else known)
 
 
-def _digest(value: Any, parents: tuple[int, ...]) -> str:
+def _state(value: Any, known: KnownFields) -> dict[str, object]:
+    compared = [field for field in dataclasses.fields(value) if field.compare]
+    names = known.setdefault(type(value).__qualname__, [field.name for field in compared])
+    state = {}
+    for field in compared:
+        own = getattr(value, field.name)
+        if AS_BEFORE in field.metadata:
+            counts = own != field.metadata[AS_BEFORE]
+        else:
+            counts = field.name in names or fingerprint(own) != fingerprint(_default(field))
+        if counts:
+            state[field.name] = own
+    return state
+
+
+def _default(field: dataclasses.Field[Any]) -> object:
+    return field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+
+
+def _digest(value: Any, parents: tuple[int, ...], known: KnownFields) -> str:
     if id(value) in parents:
         return "cycle"
     digest = hashlib.sha256()
-    for part in _parts(value, (*parents, id(value))):
+    for part in _parts(value, (*parents, id(value)), known):
         digest.update(part if isinstance(part, bytes) else part.encode(errors="backslashreplace") + b"\0")
     return digest.hexdigest()
 
 
-def _parts(value: Any, parents: tuple[int, ...]) -> list[str | bytes]:
+def _parts(value: Any, parents: tuple[int, ...], known: KnownFields) -> list[str | bytes]:
     def each(*items: object) -> list[str | bytes]:
-        return [_digest(item, parents) for item in items]
+        return [_digest(item, parents, known) for item in items]
 
     if isinstance(value, np.generic):
         value = value.item()
@@ -56,9 +84,9 @@ def _parts(value: Any, parents: tuple[int, ...]) -> list[str | bytes]:
     if isinstance(value, pd.DataFrame):
         return each(*(column for _, column in value.items()))
     if isinstance(value, Mapping):
-        return ["mapping", *sorted(_digest(item, parents) for item in value.items())]
+        return ["mapping", *sorted(_digest(item, parents, known) for item in value.items())]
     if isinstance(value, Set):
-        return ["set", *sorted(_digest(item, parents) for item in value)]
+        return ["set", *sorted(_digest(item, parents, known) for item in value)]
     if isinstance(value, list | tuple):
         return ["sequence", *each(*value)]
     if isinstance(value, functools.partial):
@@ -73,8 +101,7 @@ def _parts(value: Any, parents: tuple[int, ...]) -> list[str | bytes]:
         return [getattr(value, "__qualname__", value.__name__)]
     kind = type(value)
     if dataclasses.is_dataclass(kind):
-        state = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind) if f.compare}
-        return [kind.__qualname__, *each(state)]
+        return [kind.__qualname__, *each(_state(value, known))]
     recipe = value.__reduce_ex__(4)
     if isinstance(recipe, str):
         return [recipe]

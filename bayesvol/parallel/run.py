@@ -9,7 +9,6 @@ from typing import Any
 
 from bayesvol.errors import InputError, require_count
 from bayesvol.parallel.dispatch import Finished, dispatch, pack
-from bayesvol.parallel.fingerprint import fingerprint
 from bayesvol.parallel.pools import check_executor, open_pool
 from bayesvol.parallel.progress import progress_bar
 from bayesvol.parallel.store import Store
@@ -137,7 +136,7 @@ class _Ledger:
             name = key_text(key)
             if name in self.inputs:
                 raise InputError(f"Two tasks have the key {key!r}. Give each a key of its own.")
-            self.inputs[name] = "" if self.store is None else fingerprint(payload)
+            self.inputs[name] = "" if self.store is None else self.store.digest(payload)
             found = None if self.store is None else self.store.load(key, self.inputs[name])
             if found is not None and (found.ok or not self.retry_failed):
                 self.record(found, None)

@@ -14,10 +14,10 @@ import numpy as np
 
 from bayesvol.data.atomic import atomic_path
 from bayesvol.errors import InputError
-from bayesvol.parallel.fingerprint import fingerprint
+from bayesvol.parallel.fingerprint import KnownFields, fingerprint
 from bayesvol.parallel.tasks import TaskResult, key_text
 
-_FORMAT = 1
+_FORMAT = 2
 _CURE = "Give another folder, or delete this one to start again."
 
 
@@ -42,31 +42,43 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
+        self._run: dict[str, Any] = {}
+        self._known: KnownFields = {}
 
-    def seed(self) -> int | None:
-        """Return the seed of the run that is here, if any. It is `open` that refuses a damaged one."""
+    def _peek(self, key: str) -> int | None:
+        """A number from the record of the run that is here, if any. It is `open` that refuses a damaged one."""
         try:
-            return int(json.loads((self.folder / "run.json").read_bytes())["seed"])
+            return int(json.loads((self.folder / "run.json").read_bytes())[key])
         except (OSError, ValueError, KeyError, TypeError):
             return None
+
+    def seed(self) -> int | None:
+        """Return the seed of the run that is here, if any."""
+        return self._peek("seed")
+
+    def format(self) -> int | None:
+        """Return the format in which the run that is here was begun, if any. A folder keeps its format."""
+        return self._peek("format")
 
     def open(self, settings: Mapping[str, object], seed: int | None, fresh_seed: int) -> int:
         """Start a run or join the one that is here, and return its seed."""
         path = self.folder / "run.json"
-        wanted = {name: _recorded(value) for name, value in settings.items()}
         if not path.exists():
             if (self.folder / "tasks").exists():
                 raise InputError(f"{self.folder} has a folder 'tasks' but no run.json. {_CURE}")
             seed = fresh_seed if seed is None else seed
-            _write_json(path, {"format": _FORMAT, "seed": seed, "settings": wanted})
+            self._run = {"format": _FORMAT, "seed": seed, "settings": self._recorded(settings)}
+            self._write_run()
             return seed
         try:
-            run = json.loads(path.read_bytes())
+            self._run = run = json.loads(path.read_bytes())
             version, found, old_seed = run["format"], dict(run["settings"]), int(run["seed"])
+            self._known = dict(run.get("fields", {}))
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path} is damaged, or was not written by bayesvol. {_CURE}") from None
-        if version != _FORMAT:
+        if version not in range(1, _FORMAT + 1):
             raise InputError(f"{self.folder} was made by another version of bayesvol. {_CURE}")
+        wanted = self._recorded(settings)
         changes = [
             f"{name} was {found.get(name, 'not set')} and is now {wanted.get(name, 'not set')}"
             for name in {**found, **wanted}
@@ -77,6 +89,25 @@ class Store:
         if changes:
             raise InputError(f"{self.folder} was made with other settings: {'; '.join(changes)}. {_CURE}")
         return old_seed
+
+    def digest(self, payload: object) -> str:
+        """Return what tells a task's inputs from others, whatever options their classes gain later."""
+        return fingerprint(payload, self._known)
+
+    def _recorded(self, settings: Mapping[str, object]) -> dict[str, str]:
+        """Keep a short setting readable, for the message when it changes."""
+        recorded = {}
+        for name, value in settings.items():
+            try:
+                text = json.dumps(as_json(value), sort_keys=True)
+            except (TypeError, ValueError):
+                text = ""
+            recorded[name] = text if 0 < len(text) <= 200 else f"<{type(value).__name__} {self.digest(value)[:16]}>"
+        return recorded
+
+    def _write_run(self) -> None:
+        self._run["fields"] = dict(self._known)
+        _write_json(self.folder / "run.json", self._run)
 
     def load(self, key: object, inputs: str) -> TaskResult | None:
         """Return a finished task, or None if it must be run. Refuse one that had other inputs."""
@@ -96,6 +127,8 @@ class Store:
 
     def save(self, result: TaskResult, inputs: str, files: dict[str, bytes]) -> TaskResult:
         """Write a task's files and then its record, which is what marks it as finished."""
+        if self._run.get("fields") != self._known:
+            self._write_run()
         place = self._place(result.key)
         place.with_suffix(".json").unlink(missing_ok=True)
         shutil.rmtree(place, ignore_errors=True)
@@ -113,15 +146,6 @@ class Store:
         text = key_text(key)
         name = "-".join(re.findall("[A-Za-z0-9]+", text))[:60] or "task"
         return self.folder / "tasks" / f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
-
-
-def _recorded(value: object) -> str:
-    """Keep a short setting readable, for the message when it changes."""
-    try:
-        text = json.dumps(as_json(value), sort_keys=True)
-    except (TypeError, ValueError):
-        text = ""
-    return text if 0 < len(text) <= 200 else f"<{type(value).__name__} {fingerprint(value)[:16]}>"
 
 
 def _write_json(path: Path, content: object) -> None:

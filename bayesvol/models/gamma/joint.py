@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesvol.data.doubts import check_returns
 from bayesvol.data.series import Sample
 from bayesvol.errors import DataWarning, InputError, unknown_name, warn
 from bayesvol.graph import ops
@@ -24,7 +25,6 @@ from bayesvol.models.gamma.positive import check_variances
 from bayesvol.models.gamma.process import Array
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior, Priors
-from bayesvol.models.returns import check_returns
 
 _DAYS = 252
 # For each choice of units: what a decimal return and a daily decimal variance are multiplied by.

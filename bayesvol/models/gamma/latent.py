@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.doubts import check_returns
 from bayesvol.data.series import Sample
 from bayesvol.errors import unknown_name
 from bayesvol.graph.recursion import Scalars
@@ -18,7 +19,7 @@ from bayesvol.models.gamma.positive import SCALE_PRIOR, SHAPE_PRIOR
 from bayesvol.models.gamma.process import Array, Process, garg_process
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
-from bayesvol.models.returns import check_returns, level_or_inf
+from bayesvol.models.returns import level_or_inf
 
 _MEANS = ("constant", "zero")
 
