@@ -33,6 +33,7 @@ from .evaluation.residuals import outliers as outliers
 from .evaluation.residuals import pit as pit
 from .evaluation.stylised import StylisedFacts as StylisedFacts
 from .evaluation.stylised import stylised_facts as stylised_facts
+from .evaluation.verdicts import verdict as verdict
 from .fit.fit import Fit as Fit
 from .fit.fit import load as load
 from .fit.forecast import Forecast as Forecast

@@ -19,6 +19,7 @@ from bayesvol.reporting.ranking import Comparison
 from bayesvol.reporting.text import file_name
 
 _OWN_FILES = ("report.html", "summary.json", "comparison.csv")
+_EARLIER_PRIORS = "continues_weak_priors"
 
 
 def run_pipeline(pipeline: Pipeline, force: bool) -> int:
@@ -71,23 +72,35 @@ def _fit(pipeline: Pipeline, name: str, spec: Spec, read: Input, path: Path, for
     estimation = pipeline.estimation
     seed = estimation.seed if estimation.method == "nuts" else None
     how = estimation.method, estimation.settings(spec), seed, bayesvol.__version__
-    digest = fingerprint([model_to_dict(spec.model), read.data, how])
-    if not force and (kept := _saved(path, digest)) is not None:
+    kept = _saved(path)
+    continues = kept is not None and _predates_market_priors(kept) and not (force or spec.chooses_priors)
+    if continues and spec.model.default_priors != "weak":
+        spec = replace(spec, model=spec.model.with_default_priors("weak"))
+        say(
+            f"\n{name}: this folder was begun when the weak priors were the default, so it continues under them."
+            ' For the market priors, run with --force or set default_priors = "market".'
+        )
+    digest = fingerprint([model_to_dict(spec.model, as_released=True), read.data, how])
+    if not force and kept is not None and kept.details.get("inputs") == digest and len(kept.rows) == kept.n_obs:
         say(f"\n{name}: unchanged, so the saved fit is kept")
         return replace(kept, details={**kept.details, "source": read.record})
     say(f"\n{name}: fitting {spec.model.name}")
     fit = estimation.fit(spec, read)
-    fit = replace(fit, details={**fit.details, "inputs": digest})
+    fit = replace(fit, details={**fit.details, "inputs": digest, _EARLIER_PRIORS: continues})
     fit.save(path)
     return fit
 
 
-def _saved(path: Path, digest: str) -> Fit | None:
+def _saved(path: Path) -> Fit | None:
     try:
-        fit = load(path)
+        return load(path)
     except InputError:  # missing or damaged
         return None
-    return fit if fit.details.get("inputs") == digest and len(fit.rows) == fit.n_obs else None
+
+
+def _predates_market_priors(fit: Fit) -> bool:
+    """Whether a pipeline of the first release made this fit, or one that it has taken the place of."""
+    return "inputs" in fit.details and fit.details.get(_EARLIER_PRIORS, True)
 
 
 def _write_model(found: Findings, folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from bayesvol.fit import risk
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.nuts import Settings
 from bayesvol.models.base import MINIMUM_LENGTH, Model
+from bayesvol.models.folders import priors_of_folder
 from bayesvol.models.registry import require_model
 from bayesvol.models.specs import Spec
 from bayesvol.parallel.run import run_seed
@@ -125,6 +127,9 @@ def backtest(
     values = sample.values[index, sample.n_history :]
     own = values**2 if kind == "returns" else values
     measured = own if proxy is None else _checked_proxy(proxy, dates, own, begin + steps[-1] - 1)
+    specs = {name: entry for name, entry in named.items() if isinstance(entry, Spec)}
+    as_begun, notice = priors_of_folder((spec.model for spec in specs.values()), folder)
+    named |= {name: replace(specs[name], model=model) for name, model in zip(specs, as_begun, strict=True)}
     plans, max_k = {}, check_max_k(max_k)
     for name, entry in named.items():
         forecaster, usual = _forecaster(entry, method, sampler, max_k)
@@ -134,7 +139,7 @@ def backtest(
     running = {"executor": executor, "workers": workers, "folder": folder}
     found = walk(plans, begin, request, seed, progress=progress, description="Backtesting", **running)
     refits, failures = _accounts(found, dates)
-    notes = _notes(found, failures, dates)
+    notes = _notes(found, failures, dates) + ([notice] if notice else [])
     notes += [f"{name}: {note}" for name, x in named.items() if isinstance(x, Spec) for note in x.model.notes]
     tables = {
         name: _table(made, request, dates, values, measured, kind, proxy is not None)

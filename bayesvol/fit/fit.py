@@ -12,18 +12,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesvol import compat
 from bayesvol.data.frequency import Frequency
-from bayesvol.data.series import Data, Sample, place
+from bayesvol.data.series import Data, Sample, is_dated, place
 from bayesvol.errors import InputError, MissingMemberError, require_count, unknown_name
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import BLOCK, laws_by_rows, mean_and_quantiles, slices, thin
 from bayesvol.fit.forecast import Forecast
+from bayesvol.fit.prior_weight import persistence_note, prior_note
 from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point_table, posterior_table
 from bayesvol.fit.versions import library_versions
 from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
+from bayesvol.models.prior_text import implied_half_life, prior_set
 from bayesvol.seeds import Seed, generator, whole_seed
 
 _METHODS = {"nuts": "NUTS", "mle": "maximum likelihood", "map": "the posterior mode", "fixed": "given parameters"}
@@ -154,7 +157,7 @@ class Fit:
         return dict(zip(self.model.layout.labels, np.moveaxis(self.draws, -1, 0), strict=True)) | shaped
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Tabulate each parameter and derived quantity, in the units of the data. `half_life` is in dates.
+        """Tabulate each parameter and derived quantity, in the units of the data. `half_life` is in observations.
 
         A posterior has `mean`, `sd`, `median`, a central interval (`lower`, `upper`) of probability `prob`,
         `r_hat`, `ess_bulk` and `ess_tail`. A point fit has `estimate`, `std_error` (sandwich; by the delta method
@@ -223,6 +226,32 @@ class Fit:
 
         terms = self.terms().reshape(*self.draws.shape[:2], -1)
         return by_date(self.model.kind, self.sample.data, terms)[self.model.kind]
+
+    def log_score(self) -> pd.Series:
+        """Give each date's log predictive density given the earlier dates, mixed over the draws.
+
+        The dates that `update` added are out of sample, and their mean is the measure by which to compare forecasts.
+        The fitted dates shaped the parameters, so their scores are too high.
+
+        Returns
+        -------
+        Series
+            By date, in nats. It depends on the units of the data; a difference between two fits does not.
+
+        Examples
+        --------
+        >>> returns = bv.datasets.sp500()
+        >>> fit = bv.sample(bv.GJR(dist="t"), returns[:"2016"], seed=1)
+        >>> fit.update(returns["2017":]).log_score()["2017":].mean()
+        """
+        draws, total = self.flat_draws, np.full(len(self.rows), -np.inf)
+        for part in slices(len(draws), self.sample.n_rows):
+            terms = self.terms(draws[part])
+            # A draw whose variance has overflowed gives no density.
+            total = np.logaddexp(total, special.logsumexp(np.where(np.isnan(terms), -np.inf, terms), axis=0))
+        scores = pd.Series(total - math.log(len(draws)), self.sample.data.index, name="log_score")
+        scores.attrs["notes"] = list(self.notes)
+        return scores
 
     @cached_property
     def loglik(self) -> float:
@@ -364,6 +393,27 @@ class Fit:
 
         write(vars(self), path)
 
+    @property
+    def _has_own_priors(self) -> bool:
+        """Whether the model's priors shaped the draws. A pooled fit's come from the other series."""
+        return self.method in ("nuts", "map") and not self.details.get("pooled") and not self.is_risk_neutral
+
+    def priors_line(self) -> str:
+        """Say which priors are in force, and the half-life that they imply; nothing if none are."""
+        if not self._has_own_priors:
+            return ""
+        implied = implied_half_life(self.model, self.model.prior_scales(self.sample), self.frequency.unit)
+        return f"Priors: {prior_set(self.model)}. {implied}".strip()
+
+    def cautions(self) -> list[str]:
+        """Say which quantities the prior decides, and whether persistence presses on 1."""
+        found = []
+        if self.is_posterior and self._has_own_priors:
+            found += prior_note(self.model, self.flat_draws, self.model.prior_scales(self.sample))
+        if self.method != "fixed" and not self.is_risk_neutral:
+            found += persistence_note(self.model, self.flat_draws)
+        return found
+
     def heading(self) -> list[str]:
         """Lines that say what was fitted, how, to which dates and with what problems."""
         index = self.sample.data.index
@@ -371,18 +421,21 @@ class Fit:
             " ({} chains of {} draws)".format(*self.draws.shape) if self.is_posterior else ""
         )
         added = len(index) - self.n_obs
+        spacing = f"{self.frequency.name} " if is_dated(index) else ""
         return [
             f"{self.model.name} by {how}",
-            f"{self.n_obs} dates, {place(index, 0)} to {place(index, self.n_obs - 1)}"
+            f"{self.n_obs} {spacing}observations, {place(index, 0)} to {place(index, self.n_obs - 1)}"
             + (f"; updated through {added} more, to {place(index, -1)}" if added else ""),
             *(
                 []
                 if self.is_posterior or self.is_risk_neutral
                 else [f"Log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"]
             ),
+            *filter(None, [self.priors_line()]),
             *(f"On the bound of {text}" for text in self.on_bound),
             *(f"NOT CONVERGED: {problem}" for problem in self.problems),
             *self.notes,
+            *self.cautions(),
         ]
 
     def __repr__(self) -> str:

@@ -57,7 +57,7 @@ def basic(
 def log_prior(model: Model, sample: Sample, draws: np.ndarray) -> xr.Dataset:
     """Each free parameter's log prior density, up to a constant."""
     densities = np.zeros(draws.shape)
-    for position, x in model.space.log_priors(np.moveaxis(draws, -1, 0), model.scales(sample)).items():
+    for position, x in model.space.log_priors(np.moveaxis(draws, -1, 0), model.prior_scales(sample)).items():
         densities[..., position] = x
     free = [name for name, positions in model.layout.positions.items() if set(positions) - set(model.space.fixed)]
     if not free:

@@ -18,7 +18,7 @@ from bayesvol.fit import stored_labels
 from bayesvol.models.base import Model
 from bayesvol.models.registry import model_class, model_from_dict, model_to_dict
 
-FORMAT = 1
+FORMAT = 2
 _PLAIN_FIELDS = ("method", "problems", "on_bound", "details", "versions")
 _GROUPS = ("constant_data", "observed_data", "posterior", "sample_stats")
 _SIGNATURE, _SEAL = b"\x89HDF\r\n\x1a\n", b"bayesvol-sha256:"

@@ -217,3 +217,9 @@ def gradient(seeds: Iterable[tuple[Any, Any]], inputs: Sequence[Expr]) -> list[E
             for arg, part in zip(expr.args, _PULLBACKS[expr.op](weight, expr, *expr.args), strict=True):
                 adjoint[arg] = adjoint.get(arg, zero) + part
     return [adjoint.get(expr, zero) for expr in inputs]
+
+
+def is_linear(expr: Expr, x: Expr) -> bool:
+    """Whether an expression is a line in x, and not a flat one."""
+    (slope,) = gradient([(expr, 1)], [x])
+    return slope.number != 0 and x not in set(ancestors([slope]))

@@ -14,7 +14,7 @@ from bayesvol.graph.recursion import addresses
 from bayesvol.models.space import Room, Space
 from bayesvol.models.target import Target
 
-# The likelihood, or the posterior in the reported parameters, over the box; or the posterior over the real line.
+# The likelihood, or the posterior on the priors' own scales, over the box; or the posterior over the real line.
 Kind = Literal["likelihood", "posterior", "sampler"]
 _NOT_FINITE = "4"  # the code on which nutpie rejects a point and goes on
 _BEND_WIDTH, _MOST_BEND = 2.0, 0.8
@@ -53,6 +53,8 @@ def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled
         return value
 
     values = space.walk(scales, choose)
+    if kind != "likelihood":
+        extra.append(space.log_joint(values, scales, jacobian=kind == "sampler"))
     extra += [ops.where(wall < 0, -np.inf, 0.0) for wall in space.walls(values, scales)]
 
     code = Function("i32", dim="i64", x="ptr", grad="ptr", logp="ptr", user="ptr")

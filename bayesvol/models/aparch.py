@@ -12,6 +12,9 @@ from bayesvol.graph import ops
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
 from bayesvol.models.base import Model
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import MarketChart
+from bayesvol.models.market.links import Link, Value
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 from bayesvol.models.returns import ReturnsModel, level_or_inf
@@ -134,9 +137,29 @@ class APARCH(ReturnsModel):
         linear = replace(rule, slack=1 - sum(self._mean_impacts(p, p["delta"])) - sum(p["beta"]))
         return [linear] if limit is None else [replace(rule, text="delta < nu", slack=limit - p["delta"]), linear]
 
+    def unconditional_level(self, p: Params) -> Value:
+        """E sigma^delta."""
+        return level_or_inf(p["omega"], self.persistence(p))
+
+    @property
+    def level_to_volatility(self) -> Link:
+        return links.root(lambda given: given.values["delta"])
+
+    def market_chart(self) -> MarketChart:
+        chart = self.chart_with_level("APARCH")
+        chart.believe("delta", "delta", "delta", links.LOG)
+        for label in chart.labels("gamma"):
+            chart.bounded(label, "asymmetry", label, lower=-1)
+
+        def mean_news(p: Params, lag: int) -> Value:
+            return self._mean_impacts({**p, "alpha": [1.0] * self.p}, p["delta"])[lag]
+
+        chart.memory(chart.scaled_lags("alpha", mean_news), chart.labels("beta"))
+        return chart
+
     def long_run_start(self, p: Params) -> Any:
         with np.errstate(over="ignore"):
-            return level_or_inf(p["omega"], self.persistence(p)) ** (2 / p["delta"])
+            return self.unconditional_level(p) ** (2 / p["delta"])
 
     def long_run_square(self, p: Params) -> Any:
         return self.theory.mean_square(p)

@@ -14,19 +14,27 @@ from typing import Any, ClassVar, Self, dataclass_transform
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Data, Sample
-from bayesvol.errors import InputError, require_count
+from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.graph.likelihood import Likelihood
 from bayesvol.models.conditional import Conditional
-from bayesvol.models.defined import register
+from bayesvol.models.defined import is_built_in, register
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import MarketChart, Table, market_table
+from bayesvol.models.market.blocks import QUANTITIES, prior_blocks
+from bayesvol.models.market.links import Link, Value
 from bayesvol.models.parameters import Constraint, Layout, Parameter, Params, Scales
+from bayesvol.models.prior_text import describe_priors, prior_lines
 from bayesvol.models.priors import Priors
 from bayesvol.models.space import Space
 from bayesvol.models.target import Target
+from bayesvol.releases import AS_BEFORE
 from bayesvol.seeds import Seed, generator
 
 MINIMUM_LENGTH = 20
 _BURN_IN = 2000
+PRIOR_SETS = ("market", "weak")
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
@@ -44,7 +52,14 @@ class Model(_Frozen):
     ----------
     priors : dict, optional
         By parameter name: a `Prior` in the units of the data, a number that fixes the parameter, or a list of
-        those with one for each lag. The others get weak priors that scale with the data.
+        those with one for each lag. `persistence`, `half_life` (in observations) and `long_run_volatility` may
+        be given a `Prior` too. A parameter of the recursion that is named here leaves the rest of it weak priors.
+    default_priors : {"market", "weak"}
+        The priors of whatever `priors` does not name. "market" says what is usual in financial series, with its
+        memory in calendar time. "weak" is nearly flat, and is the default of a model of your own.
+    prior_scale : float, optional
+        The size of the data that the default priors assume: a standard deviation of returns, or a mean of
+        variances. By default it is that of the fitted values.
     start : float, optional
         The level s before the first date: a variance, in the squared units of returns or in the units of a
         variance series. By default it is estimated from `history`, or else from the fitted dates.
@@ -55,6 +70,8 @@ class Model(_Frozen):
     priors: Mapping[str, Any] | None = field(default=None, kw_only=True)
     start: float | None = field(default=None, kw_only=True)
     stationary: bool = field(default=True, kw_only=True)
+    default_priors: str = field(default="market", kw_only=True, metadata={AS_BEFORE: "weak"})
+    prior_scale: float | None = field(default=None, kw_only=True, metadata={AS_BEFORE: None})
 
     #: What the data are: "returns", "variance" or "counts". For several series, what the first one is.
     kind: ClassVar[str]
@@ -66,6 +83,8 @@ class Model(_Frozen):
     forecast_paths: ClassVar[int] = 100_000
 
     def __init_subclass__(cls) -> None:
+        if not is_built_in(cls):
+            _declare_default_priors(cls)
         super().__init_subclass__()
         register(cls)
 
@@ -82,8 +101,16 @@ class Model(_Frozen):
                 object.__setattr__(self, option.name, value)
             if isinstance(option.default, bool) and not isinstance(value, bool):
                 raise InputError(f"{option.name} must be True or False, not {value!r}.")
+        if not isinstance(self.default_priors, str) or self.default_priors not in PRIOR_SETS:
+            raise unknown_name("default_priors", self.default_priors, PRIOR_SETS)
+        size = self.prior_scale
+        if size is not None and (isinstance(size, bool) or not isinstance(size, Real) or not 0 < size < math.inf):
+            raise InputError(f"prior_scale must be a positive number in the units of the data, or None, not {size!r}.")
         self.check_options()
         if self.priors:
+            for name in self.priors:
+                if name not in self.layout.names and name not in QUANTITIES:
+                    raise unknown_name("prior name", name, [*self.layout.names, *QUANTITIES])
             _space(self)
 
     # What a model states.
@@ -144,6 +171,27 @@ class Model(_Frozen):
         """More points for the search to begin from, as `Target` describes them."""
         return []
 
+    def recursion_parameters(self) -> list[str]:
+        """The names of the parameters that move the state, which share one joint prior."""
+        return self.layout.names
+
+    def market_chart(self) -> MarketChart | None:
+        """The quantities of the recursion that the market priors are stated on, if it has any."""
+        return None
+
+    def single_charts(self) -> list[MarketChart]:
+        """A chart for each other parameter that has a market prior."""
+        return []
+
+    def unconditional_level(self, p: Params) -> Value:
+        """A measure of the unconditional level that is linear in some parameter, written with `ops`."""
+        return self.long_run_start(p)
+
+    @property
+    def level_to_volatility(self) -> Link:
+        """What turns `unconditional_level` into a volatility."""
+        return links.SQUARE_ROOT
+
     def derived(self, p: Params) -> dict[str, Any]:
         """Quantities for the summary, cheap to compute over thousands of draws."""
         persistence = np.asarray(self.persistence(p), float)
@@ -189,7 +237,20 @@ class Model(_Frozen):
     @property
     def structure(self) -> Self:
         """The model without what the compiled likelihood does not depend on: a key for caches."""
-        return replace(self, priors=None, stationary=True, start=None if self.start is None else 1.0)
+        start = None if self.start is None else 1.0
+        return replace(self, priors=None, stationary=True, start=start, default_priors="weak", prior_scale=None)
+
+    def with_default_priors(self, name: str) -> Self:
+        """The same model under another set of default priors, as is any model among its options."""
+        changes: dict[str, Any] = {
+            key: x.with_default_priors(name) for key, x in self.options.items() if isinstance(x, Model)
+        }
+        return replace(self, default_priors=name, **changes)
+
+    def prior_scales(self, sample: Sample) -> dict[str, float]:
+        """`scales` as the priors take them, with `days`: the trading days that one fitted observation spans."""
+        size = {} if self.prior_scale is None else {"size": self.prior_scale}
+        return self.scales(sample) | size | {"days": Frequency.of(sample.data.index[: sample.n_fitted]).days}
 
     def prepare(self, data: Any, history: Any = None, *, estimate: bool = True) -> Sample:
         """Check data for this model. Without `estimate`, any length will do."""
@@ -209,7 +270,7 @@ class Model(_Frozen):
     def target(self, sample: Sample) -> Target:
         """The posterior density given the sample's fitted dates."""
         fitted = sample.fitted()
-        return Target(self.space, self.likelihood(fitted), self.scales(fitted), self.guesses(fitted))
+        return Target(self.space, self.likelihood(fitted), self.prior_scales(fitted), self.guesses(fitted))
 
     def check_params(self, params: Mapping[str, Any], sample: Sample | None = None) -> np.ndarray:
         """Flatten a user's parameters, and refuse them unless they lie in the region."""
@@ -310,8 +371,17 @@ class Model(_Frozen):
     @property
     def name(self) -> str:
         """A short label: the class and the options that are not its defaults, priors apart."""
-        changed = self._changed("priors")
+        changed = self._under_usual_priors()._changed("priors", "prior_scale")
         return f"{type(self).__name__}({changed})" if changed else type(self).__name__
+
+    @property
+    def outline(self) -> str:
+        """`repr` without the set of default priors, as the folders of every release name the model."""
+        return repr(self._under_usual_priors())
+
+    def _under_usual_priors(self) -> Self:
+        usual = type(self).default_priors
+        return self if self.default_priors == usual else self.with_default_priors(usual)
 
     def _changed(self, *hidden: str) -> str:
         defaults: dict[str, Any] = {option.name: option.default for option in fields(self)}  # type: ignore[arg-type]
@@ -320,30 +390,16 @@ class Model(_Frozen):
 
     def describe_priors(self, scales: Scales | None = None) -> dict[str, str]:
         """Say each parameter's prior in words, with the data's scale as a number if `scales` are given."""
-        described = {}
-        for label, x, setting in zip(self.layout.labels, self.space.owners, self.space.settings, strict=True):
-            if setting is not None:
-                described[label] = f"fixed at {setting:g}" if isinstance(setting, float) else str(setting)
-            elif x.unit is not None:
-                described[label] = f"{x.prior}, for data scaled to size 1"
-            elif x.power and scales is not None:
-                described[label] = f"{scales['size'] ** x.power:.4g} × {x.prior}"
-            else:
-                unit = "" if not x.power else "size × " if x.power == 1 else f"size^{x.power:g} × "
-                described[label] = f"{unit}{x.prior}"
-        return described
+        return describe_priors(self, scales)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._changed()})"
 
     def __str__(self) -> str:
-        priors = self.describe_priors()
-        size = "standard deviation" if self.kind == "returns" else "mean"
         lines = [
             self.name,
             *(f"  {line}" for line in self.equation().splitlines()),
-            f"Priors (size is the {size} of the data)",
-            *(f"  {label:<{max(map(len, priors))}}  {text}" for label, text in priors.items()),
+            *prior_lines(self),
             "Region",
             "  " + ", ".join(x.text for x in self.space.constraints),
         ]
@@ -351,6 +407,16 @@ class Model(_Frozen):
 
     def _repr_html_(self) -> str:
         return f"<pre style='white-space: pre-wrap'>{html.escape(str(self))}</pre>"
+
+
+def _declare_default_priors(cls: type[Model]) -> None:
+    """The market priors were set for the built-in recursions, so a user's class has them only if it says so."""
+    stated = vars(cls).get("default_priors")
+    if stated is None and any(issubclass(x, Model) and not is_built_in(x) for x in cls.__mro__[1:]):
+        return
+    cls.__annotations__ = {**cls.__annotations__, "default_priors": str}
+    default = getattr(stated, "default", stated or "weak")
+    cls.default_priors = field(default=default, kw_only=True, metadata={AS_BEFORE: "weak"})
 
 
 @lru_cache(maxsize=512)
@@ -362,8 +428,13 @@ def _layout(model: Model) -> Layout:
 def _space(model: Model) -> Space:
     if model.start is not None and model.start != 1:
         return _space(replace(model, start=1.0))
+    return space_under(model, market_table())
+
+
+def space_under(model: Model, table: Table) -> Space:
+    """Make a model's space, with the market priors that a table of beliefs gives."""
 
     def constraints(p: Params, scales: Scales) -> list[Constraint]:
         return [*model.constraints(p, scales), *(model.stationarity(p) if model.stationary else [])]
 
-    return Space(model.parameters(), constraints, model.priors, model.scale_names)
+    return Space(model.parameters(), constraints, model.priors, model.scale_names, prior_blocks(model, table))

@@ -10,6 +10,9 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import InputError
 from bayesvol.graph import ops
 from bayesvol.graph.recursion import Scalars
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import HEAVY, MarketChart
+from bayesvol.models.market.links import Link, Value
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 from bayesvol.models.returns import ReturnsModel
@@ -98,8 +101,25 @@ class EGARCH(ReturnsModel):
     def long_run_square(self, p: Params) -> Any:
         return exponential.mean_power(self.shock, p, 1)
 
+    def unconditional_level(self, p: Params) -> Value:
+        """E log h."""
+        drift = p["omega"] + p["alpha"] * (sum(self.shock.side_moments(p, 1.0)) - MEAN_SIZE)
+        return drift / (np.float64(1) - p["beta"])
+
+    @property
+    def level_to_volatility(self) -> Link:
+        return Link(lambda x, given: ops.exp(x / 2), lambda y, given: 2 * ops.log(y))
+
+    def market_chart(self) -> MarketChart:
+        chart = self.chart_with_level("EGARCH")
+        # These set how widely log h ranges, which differs far less between series than alpha and gamma do.
+        for name, effect in (("alpha", "size"), ("gamma", "asymmetry")):
+            chart.rescale(name, effect, lambda p: (1 / ops.sqrt(1 - p["beta"] ** 2), 0.0))
+            chart.believe(effect, effect, f"{name} / sqrt(1 - beta²)", links.IDENTITY, HEAVY)
+        chart.persistence("beta", links.SIGNED_LOGIT)
+        return chart
+
     def long_run_start(self, p: Params) -> Any:
         """exp(E log h), which exists even where E h does not."""
-        drift = p["omega"] + p["alpha"] * (sum(self.shock.side_moments(p, 1.0)) - MEAN_SIZE)
         with np.errstate(all="ignore"):
-            return np.where(abs(p["beta"]) < 1, np.exp(drift / (1 - p["beta"])), np.inf)
+            return np.where(abs(p["beta"]) < 1, np.exp(self.unconditional_level(p)), np.inf)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bayesvol.data.series import Sample
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Parameter, Params
 from bayesvol.models.returns import ReturnsModel, level_or_inf
 from bayesvol.models.theory.linear import LinearTheory
@@ -99,3 +100,8 @@ class GARCH(LinearVariance):
 
     def mean_impacts(self, p: Params) -> Scalars:
         return p["alpha"]
+
+    def market_chart(self) -> MarketChart:
+        chart = self.chart_with_level("GARCH")
+        chart.memory(chart.labels("alpha"), chart.labels("beta"))
+        return chart

@@ -7,6 +7,7 @@ from bayesvol.graph import ops
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
 from bayesvol.models.garch import GARCH
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 
@@ -42,6 +43,20 @@ class GJR(GARCH):
 
     def mean_impacts(self, p: Params) -> Scalars:
         return self._weights(p, self.shock.negative_share(p))
+
+    def market_chart(self) -> MarketChart:
+        chart = self.chart_with_level("GJR")
+        share = self.shock.negative_share
+
+        def impact(lag: int, alpha: str, gamma: str) -> str:
+            falls = chart.rescale(gamma, f"falls {lag}", lambda p: (share(p), share(p) * p["alpha"][lag]))
+            rises = chart.rescale(alpha, f"rises {lag}", lambda p: (1 - share(p), 0.0))
+            chart.bounded(f"asymmetry {lag}", "asymmetry", "the falls' share of the innovations' weight")
+            return chart.split(falls, rises, f"asymmetry {lag}", f"impact {lag}")
+
+        pairs = zip(chart.labels("alpha"), chart.labels("gamma"), strict=True)
+        chart.memory([impact(lag, *pair) for lag, pair in enumerate(pairs)], chart.labels("beta"))
+        return chart
 
     def initial_state(self, p: Params, start: Scalars) -> Scalars:
         return lags.begin(p["omega"], [weight * start[0] for weight in self._weights(p, 0.5)], p["beta"], start[0])

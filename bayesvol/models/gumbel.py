@@ -10,6 +10,7 @@ from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
 from bayesvol.models.base import MINIMUM_LENGTH
 from bayesvol.models.garch import LinearVariance
+from bayesvol.models.market.beliefs import GENERAL, MarketChart
 from bayesvol.models.parameters import Params
 from bayesvol.models.shocks import Gumbel
 
@@ -56,6 +57,12 @@ class GumbelGARCH(LinearVariance):
 
     def mean_impacts(self, p: Params) -> Scalars:
         return [self.shock.moment(p, 2) * alpha for alpha in p["alpha"]]
+
+    def market_chart(self) -> MarketChart:
+        # Real returns do not have Gumbel's shape, so fits to them would tell of that misfit and not of markets.
+        chart = self.chart_with_level(GENERAL)
+        chart.memory(chart.scaled_lags("alpha", lambda p, lag: self.shock.moment(p, 2)), chart.labels("beta"))
+        return chart
 
     def check_data(self, sample: Sample, first_row: int = 0) -> None:
         super().check_data(sample, first_row)

@@ -8,6 +8,9 @@ from bayesvol.data.series import Sample
 from bayesvol.graph import ops
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models.lags import WEAK
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import HEAVY, MarketChart
+from bayesvol.models.market.links import Value
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.power_law import KEPT, LOST, weights, zeta
 from bayesvol.models.priors import Prior
@@ -104,6 +107,29 @@ class PowerKernel(ReturnsModel):
     def long_run_square(self, p: Params) -> Any:
         intercept = p["omega"] + (p["quad"] * p["shift"] ** 2 if self.quadratic else 0.0)
         return level_or_inf(intercept, self.persistence(p))
+
+    def market_chart(self) -> MarketChart:
+        chart = MarketChart(self.layout, "PowerKernel(quadratic)" if self.quadratic else "PowerKernel")
+
+        def over_limit(p: Params) -> tuple[Value, float]:
+            exponent = 2 * p["gamma_decay"] - p["decay"] if self.separate_decay else p["decay"]
+            return 0.5 * ops.sqrt(zeta(exponent) / (p["alpha"] * p["omega"])), 0.0
+
+        chart.bounded(chart.rescale("gamma", "asymmetry", over_limit), "asymmetry", "gamma over its limit", lower=-1)
+        chart.level(chart.solve("omega", "level", self.unconditional_level), self.level_to_volatility)
+        chart.believe("decay", "decay", "decay", links.log_above(1))
+        if self.separate_decay:
+            chart.rescale("gamma_decay", "exponent", lambda p: (2.0, -p["decay"]))
+            chart.believe("exponent", "gamma_decay", "2 gamma_decay - decay", links.log_above(1))
+        total = chart.rescale("alpha", "squares", lambda p: (zeta(p["decay"]), 0.0))
+        if self.quadratic:
+            chart.rescale("quad", "sums", lambda p: (zeta(2 * p["decay"]), 0.0))
+            total = chart.split("sums", total, "quad's share", "persistence")
+            chart.bounded("quad's share", "quad", "quad's share of persistence")
+            chart.believe("shift", "shift", "shift", links.over_size(), HEAVY)
+        # A power law looks the same at every frequency.
+        chart.persistence(total, in_calendar_time=False)
+        return chart
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
         location, level = self.location_guess(sample), self.scales(sample)["size"] ** 2

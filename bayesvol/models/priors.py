@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.errors import InputError, unknown_name
-from bayesvol.graph.ops import log, log1p
+from bayesvol.graph.ops import exp, log, log1p
 
 INF = math.inf
 
@@ -100,6 +100,10 @@ def _weibull(alpha: float, beta: float) -> _Law:
     return _Law(log_density, "weibull_min", (alpha,), 0, beta, (0, INF))
 
 
+def _logistic(mu: float = 0.0, s: float = 1.0) -> _Law:
+    return _Law(lambda x: -abs(x) - 2 * log1p(exp(-abs(x))), "logistic", (), mu, s)
+
+
 def _pareto(alpha: float, m: float) -> _Law:
     return _Law(lambda x: math.log(alpha) - (alpha + 1) * log(x), "pareto", (alpha,), 0, m, (m, INF))
 
@@ -118,6 +122,7 @@ _FAMILIES: dict[str, list[Callable[..., _Law]]] = {
     "HalfStudentT": [lambda nu, sigma=1.0: _half(_student_t(nu, 0, sigma))],
     "InverseGamma": [_inverse_gamma, _inverse_gamma_by_moments],
     "Laplace": [lambda mu, b: _Law(lambda x: -abs(x) - math.log(2), "laplace", (), mu, b)],
+    "Logistic": [_logistic],
     "LogNormal": [_log_normal],
     "Normal": [_normal, lambda tau, mu=0.0: _normal(mu, tau**-0.5)],
     "Pareto": [_pareto],
@@ -126,7 +131,7 @@ _FAMILIES: dict[str, list[Callable[..., _Law]]] = {
     "Uniform": [_uniform],
     "Weibull": [_weibull],
 }
-_POSITIVE = {"sigma", "tau", "nu", "lam", "scale", "beta", "b", "m"}
+_POSITIVE = {"sigma", "tau", "nu", "lam", "scale", "beta", "b", "m", "s"}
 
 
 class Prior:

@@ -14,6 +14,7 @@ from bayesvol.data.series import Sample, date_coordinate
 from bayesvol.errors import InputError
 from bayesvol.graph.ops import is_tensor
 from bayesvol.graph.tensor_ops import log_densities
+from bayesvol.models.market.blocks import named_priors
 from bayesvol.models.pymc_priors import add_parameters
 from bayesvol.models.target import Target
 
@@ -83,7 +84,7 @@ def build_model(model: Any, sample: Sample) -> Any:
     if model.series:
         coords["series"] = np.array(sample.data.columns.map(str), dtype=str)
     with pm.Model(coords=coords) as built:
-        theta = add_parameters(model.space, model.scales(sample))
+        theta = add_parameters(model.space, model.prior_scales(sample))
         _Observed(model, sample, checks_region=False).add(model.kind, theta, tuple(coords))
     return built
 
@@ -103,6 +104,8 @@ def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) ->
         raise InputError("observe adds to a PyMC model: call it inside `with pm.Model():`.")
     space, entries = model.space, []
     space.layout.require_names(params)
+    if named := named_priors(model):
+        raise InputError(f"observe takes its priors from your model. Leave {', '.join(named)} out of priors.")
     for key, positions in space.layout.positions.items():
         is_fixed = set(positions) <= set(space.fixed)
         if key not in params and not is_fixed:

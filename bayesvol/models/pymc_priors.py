@@ -1,8 +1,9 @@
 """A space's parameters as PyMC variables.
 
 Each takes the earlier ones as an input. Its transform maps the real line onto the interval that they leave it,
-its log-density is its own prior's, and its draws come from the joint law given them. So the sum of the
-log-densities is the priors restricted to the region, and prior predictive draws follow that same law.
+its log-density is its own prior's with the terms of any joint prior that it completes, and its draws come from the
+joint distribution given them. So the sum of the log-densities is the priors restricted to the region, and prior
+predictive draws follow that same distribution.
 """
 
 import warnings
@@ -33,6 +34,8 @@ class _Block:
     first: int
     slots: Sequence[Slot]
     is_vector: bool
+    #: Whole draws of a joint prior, by the values that the earlier variables took from them. All blocks share it.
+    begun: dict[tuple[float, ...], np.ndarray]
 
     def walk(
         self, earlier: Any, entries: Any, visit: Callable[[Room, Any], tuple[Any, Any]]
@@ -62,7 +65,8 @@ class _Block:
         inside = pt.all(
             [slack >= 0 for slack in [*slacks, *(self.space.walls(values, self.scales) if is_last else [])]], axis=0
         )
-        return pt.switch(inside, sum(densities), -np.inf)
+        joint = self.space.log_joint(values, self.scales, ranks=range(self.first, self.first + len(self.slots)))
+        return pt.switch(inside, sum(densities) + joint, -np.inf)
 
     def support_point(self, rv: Any, size: Any, earlier: Any) -> Any:
         def visit(room: Room, standard: Any) -> tuple[Any, Any]:
@@ -77,9 +81,19 @@ class _Block:
         draws = np.empty((*shape, len(self.slots)))
         for index in np.ndindex(shape):
             known = np.broadcast_to(earlier, (*shape, self.first + 1))[index][1:]
-            given = {slot.position: value for slot, value in zip(self.space.slots, known, strict=False)}
-            draws[index] = draw_prior(self.space, self.scales, 1, rng, given)[0, [x.position for x in self.slots]]
+            draws[index] = self._draw_after(tuple(known.tolist()), rng)
         return draws if self.is_vector else draws[..., 0]
+
+    def _draw_after(self, known: tuple[float, ...], rng: np.random.Generator) -> np.ndarray:
+        """Go on with the draw that the earlier variables began, which is exact, or else draw given their values."""
+        whole = self.begun.pop(known, None)
+        if whole is None:
+            given = {slot.position: value for slot, value in zip(self.space.slots, known, strict=False)}
+            whole = draw_prior(self.space, self.scales, 1, rng, given)[0]
+        own = whole[[slot.position for slot in self.slots]]
+        if self.space.blocks and self.first + len(self.slots) < len(self.space.slots):
+            self.begun[(*known, *own.tolist())] = whole
+        return own
 
 
 class _IntoRegion(Transform):
@@ -106,6 +120,7 @@ def add_parameters(space: Space, scales: Scales) -> Any:
     model, layout = pm.modelcontext(None), space.layout
     values = {i: pt.constant(np.float64(value)) for i, value in space.fixed.items()}
     placed: list[Any] = []
+    begun: dict[tuple[float, ...], np.ndarray] = {}
     for name, positions in layout.positions.items():
         if len(positions) > 1:
             model.add_coord(f"{name}_lag", np.arange(1, len(positions) + 1))
@@ -116,7 +131,7 @@ def add_parameters(space: Space, scales: Scales) -> Any:
 
     for name, group in groupby(space.slots, variable_name):
         slots = list(group)
-        block = _Block(space, dict(scales), len(placed), slots, len(slots) > 1)
+        block = _Block(space, dict(scales), len(placed), slots, len(slots) > 1, begun)
         variable = pm.CustomDist(
             name,
             pt.stack([pt.constant(np.float64(0)), *placed]),  # padded, since PyTensor mishandles empty inputs

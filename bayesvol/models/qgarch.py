@@ -3,9 +3,11 @@
 import math
 from typing import Any, ClassVar
 
+from bayesvol.graph import ops
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
 from bayesvol.models.garch import LinearVariance
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 
@@ -37,6 +39,14 @@ class QGARCH(LinearVariance):
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
         slack = 4 * p["alpha"][0] * p["omega"] - p["gamma"] ** 2
         return [Constraint("omega >= gamma²/(4 alpha)", slack)]
+
+    def market_chart(self) -> MarketChart:
+        chart = MarketChart(self.layout, "QGARCH")
+        chart.rescale("gamma", "asymmetry", lambda p: (0.5 / ops.sqrt(p["alpha"][0] * p["omega"]), 0.0))
+        chart.bounded("asymmetry", "asymmetry", "gamma over its limit, 2 sqrt(alpha omega)", lower=-1)
+        chart.level(chart.solve("omega", "level", self.unconditional_level), self.level_to_volatility)
+        chart.memory(["alpha"], ["beta"])
+        return chart
 
     def shock_terms(self) -> list[str]:
         return [*super().shock_terms(), "gamma e[t-1]"]

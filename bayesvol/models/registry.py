@@ -12,6 +12,7 @@ from bayesvol.errors import InputError, unknown_name
 from bayesvol.models.base import Model
 from bayesvol.models.defined import DEFINED
 from bayesvol.models.priors import Priors
+from bayesvol.releases import AS_BEFORE
 
 
 def _import_models() -> Iterator[None]:
@@ -43,17 +44,30 @@ def model_class(name: str) -> type[Model]:
     raise InputError(f"{error} A model of your own is known once its class has been imported.")
 
 
-def model_to_dict(model: Model) -> dict[str, Any]:
-    """Write a model as {"model": class name, "options": {...}, "priors": {...}}, fit for JSON."""
-    options = {k: model_to_dict(v) if isinstance(v, Model) else v for k, v in model.options.items()}
+def model_to_dict(model: Model, *, as_released: bool = False) -> dict[str, Any]:
+    """Write a model as {"model": class name, "options": {...}, "priors": {...}}, fit for JSON.
+
+    With `as_released`, options that the first release lacked are left out while they change nothing.
+    """
+    before = _as_before(type(model)) if as_released else {}
+    options = {
+        name: model_to_dict(value, as_released=as_released) if isinstance(value, Model) else value
+        for name, value in model.options.items()
+        if name not in before or value != before[name]
+    }
     return {"model": type(model).__name__, "priors": Priors(options.pop("priors")).to_dict(), "options": options}
 
 
+def _as_before(cls: type[Model]) -> dict[str, Any]:
+    listed = fields(cls)  # type: ignore[arg-type]
+    return {option.name: option.metadata[AS_BEFORE] for option in listed if AS_BEFORE in option.metadata}
+
+
 def model_from_dict(plain: Mapping[str, Any]) -> Model:
-    """Undo `model_to_dict`. Options and priors may be left out."""
+    """Undo `model_to_dict`. An option that an earlier release did not write gets the value that it had then."""
     cls = model_class(plain["model"])
     valid = [option.name for option in fields(cls) if option.name != "priors"]  # type: ignore[arg-type]
-    options: dict[str, Any] = {}
+    options = _as_before(cls)
     for name, value in plain.get("options", {}).items():
         if name not in valid:
             raise unknown_name(f"option of {cls.__name__}", name, valid)

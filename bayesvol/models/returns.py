@@ -12,10 +12,14 @@ from bayesvol.data.doubts import check_returns
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, unknown_name
 from bayesvol.graph import ops
+from bayesvol.graph.expression import constant, is_linear, leaves, substitute
 from bayesvol.graph.likelihood import Kernel, Likelihood
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import GENERAL, HEAVY, MarketChart
+from bayesvol.models.market.links import Value
 from bayesvol.models.parameters import Parameter, Params
 from bayesvol.models.priors import Prior
 from bayesvol.models.returns_filter import ReturnsConditional, ReturnsRecursion, count_states
@@ -149,6 +153,47 @@ class ReturnsModel(Model):
         of_mean = {"zero": [], "constant": [mu], "ar1": [mu, ar]}[self.mean]
         return [*of_mean, *self.variance_parameters(), *self.shock.parameters()]
 
+    def recursion_parameters(self) -> list[str]:
+        return [x.name for x in self.variance_parameters() if x.size]
+
+    def single_charts(self) -> list[MarketChart]:
+        charts = []
+        # Where the residuals are not centred, mu is no mean, and nothing is known of it.
+        if self.mean != "zero" and self.centred:
+            per_day = links.standardised(lambda given: (0.0, ops.sqrt(given.scales["days"])))
+            charts.append(MarketChart(self.layout, GENERAL))
+            charts[-1].believe("mu", "mu", "mu", links.over_size().then(per_day), HEAVY)
+        return [*charts, *self.shock.market_charts(self.layout)]
+
+    def market_chart(self) -> MarketChart | None:
+        """By default GARCH's, where persistence is beta plus a multiple of alpha, and the level is linear in omega."""
+        labels = self.layout.labels
+        if not {"omega", "alpha", "beta"} <= set(labels):
+            return None
+        unknowns = dict(zip(labels, leaves(len(labels)), strict=True))
+        p = self.layout.split(list(unknowns.values()))
+        try:
+            level, persistence = constant(self.unconditional_level(p)), constant(self.persistence(p))
+        except TypeError:  # written with NumPy, so it cannot be traced
+            return None
+        omega, alpha, beta = (unknowns[name] for name in ("omega", "alpha", "beta"))
+        if substitute(persistence, {alpha: 0}) is not beta or not (
+            is_linear(persistence, alpha) and is_linear(level, omega)
+        ):
+            return None
+        chart = self.chart_with_level(GENERAL)
+        chart.memory([chart.solve("alpha", "impact", self.persistence, without=["beta"])], ["beta"])
+        return chart
+
+    def chart_with_level(self, family: str) -> MarketChart:
+        """A chart in which the unconditional level has taken the place of omega."""
+        chart = MarketChart(self.layout, family)
+        chart.level(chart.solve("omega", "level", self.unconditional_level), self.level_to_volatility)
+        return chart
+
+    def unconditional_level(self, p: Params) -> Value:
+        return self.long_run_square(p)
+
     def equation(self) -> str:
         return "\n".join([_MEANS[self.mean], self.variance_equation(), self.shock.describe()])
 
@@ -260,7 +305,7 @@ class ReturnsModel(Model):
         return pd.DataFrame(self.residual_square(p, self.step(p, state, e)).T, pd.Index(e, name="shock"))
 
 
-def level_or_inf(intercept: Any, persistence: Any) -> np.ndarray:
+def level_or_inf(intercept: Any, persistence: Any) -> Any:
     """intercept / (1 - persistence), or inf where persistence is 1 or more."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(persistence < 1, intercept / np.subtract(1, persistence), np.inf)
+        return ops.where(persistence < 1, intercept / (np.float64(1) - persistence), np.inf)

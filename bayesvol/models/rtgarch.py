@@ -10,6 +10,7 @@ from bayesvol.errors import DataWarning, InputError, warn
 from bayesvol.graph import ops
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models.lags import WEAK
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.returns import ReturnsModel, level_or_inf
 from bayesvol.models.shocks import Shock, StudentT
@@ -96,6 +97,24 @@ class RTGARCH(ReturnsModel):
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
         slack = p["omega"] + scales["level"] * (p["beta"] - _FLOOR)
         return [Constraint(f"omega/s + beta >= {_FLOOR} (the floor)", slack)]
+
+    def market_chart(self) -> MarketChart:
+        chart = MarketChart(self.layout, "RTGARCH")
+        # The level is a sum, with one part in proportion to omega and one to each phi.
+        sources = ["omega", "phi_neg", "phi_pos"] if self.leverage else ["omega", "phi"]
+        steady, *current = (chart.solve(x, f"part of {x}", self.unconditional_level, without=sources) for x in sources)
+        if self.leverage:
+            current = [chart.split(current[0], current[1], "leverage", "part of phi")]
+            chart.bounded("leverage", "leverage", "the falls' share of phi's part")
+        chart.level(chart.split(current[0], steady, "real time", "level"), self.level_to_volatility)
+        chart.bounded("real time", "real_time", "phi's part of the unconditional variance")
+        impact = "alpha"
+        if self.feedback:
+            falls, rises = (chart.rescale(x, f"half {x}", lambda p: (0.5, 0.0)) for x in ("alpha_neg", "alpha_pos"))
+            impact = chart.split(falls, rises, "asymmetry", "impact")
+            chart.bounded("asymmetry", "asymmetry", "the falls' share of the innovations' weight")
+        chart.memory([impact], ["beta"])
+        return chart
 
     def check_data(self, sample: Sample, first_row: int = 0) -> None:
         super().check_data(sample, first_row)

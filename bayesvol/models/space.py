@@ -1,7 +1,7 @@
 """Parameters with their priors and region, and coordinates in which the region is a box."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 from bayesvol.errors import InputError
 from bayesvol.graph import ops
 from bayesvol.graph.expression import Expr, ancestors, constant, evaluate, leaves, substitute
+from bayesvol.models.market.chart import Block
+from bayesvol.models.market.traced import TracedBlock
 from bayesvol.models.parameters import Constraint, Layout, Parameter, Params, Scales
 from bayesvol.models.priors import Prior, Priors
 from bayesvol.models.region import eliminate
@@ -23,6 +25,7 @@ class Slot:
     """One free number. The expressions are in the scales and in the slots placed before it.
 
     `stated` tells a prior that the user gave, which is on the value, from a default on the standard value.
+    `joint` says that a block of the space takes the place of `prior`.
     """
 
     position: int
@@ -33,6 +36,7 @@ class Slot:
     upper: Expr | None
     factor: Expr
     offset: Expr
+    joint: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,9 @@ class Room:
         return ops.where(box < 0.9999, box, 0.95) if self.sides == 2 else box
 
     def log_prior(self, value: Any) -> Any:
-        """The log-density of the slot's own prior."""
+        """The log-density of the slot's own prior; 0 if a joint prior takes its place."""
+        if self.slot.joint:
+            return 0.0
         if self.slot.stated:
             return self.slot.prior.log_density(value)
         return self.slot.prior.log_density((value - self.offset) / self.factor) - ops.log(self.factor)
@@ -100,6 +106,8 @@ class Space:
     priors : mapping
         What the user stated, by name.
     scale_names : sequence of str
+    blocks : sequence of Block
+        Joint priors, which take the place of some parameters' own. They may use the scale `days` too.
     """
 
     def __init__(
@@ -108,12 +116,16 @@ class Space:
         constraints: Callable[[Params, Scales], Sequence[Constraint]] = lambda p, scales: [],
         priors: Mapping[str, Any] | None = None,
         scale_names: Sequence[str] = ("size",),
+        blocks: Sequence[Block] = (),
     ) -> None:
         self.layout = layout = Layout(parameters)
         self.priors = Priors(priors)
-        layout.require_names(self.priors, "prior name")
+        self.blocks = tuple(blocks)
+        self.marginals = {layout.labels.index(label): x for block in blocks for label, x in block.by_label.items()}
+        named = [x.name for x in self.marginals.values() if x.stated]
+        layout.require_names({name: x for name, x in self.priors.items() if name not in named}, "prior name")
         self._values = leaves(len(layout.labels))
-        self._scales = dict(zip(scale_names, leaves(len(scale_names)), strict=True))
+        self._scales = {name: Expr() for name in (*scale_names, "days")}
         self.owners = [x for x in layout.parameters for _ in range(x.size)]
         self.settings = [setting for x in layout.parameters for setting in self._settings(x)]
         self.fixed = {i: x for i, x in enumerate(self.settings) if isinstance(x, float)}
@@ -129,6 +141,9 @@ class Space:
         rules = [*self._limits(), *constraints(p, self._scales)]
         self.constraints = [x for x in rules if not x.estimates_only]
         self.prior_limits = self._prior_limits() + [x for x in rules if x.estimates_only and self.involved(x)]
+        by_label = dict(zip(layout.labels, self._values, strict=True))
+        self._traced = {block: TracedBlock.of(block, by_label, self._scales) for block in blocks}
+        self.prior_limits += [limit for traced in self._traced.values() for limit in traced.limits]
         self.slots, self._walls = self._place()
 
     def _settings(self, parameter: Parameter) -> Sequence[Any]:
@@ -178,7 +193,9 @@ class Space:
         for i, interval in zip(order, intervals, strict=True):
             x, stated, (lower, upper) = self.owners[i], self.settings[i], (interval.lower, interval.upper)
             unit = [substitute(part, fixed) for part in self._units[i]]
-            slots.append(Slot(i, x, stated or x.prior, stated is not None, lower, upper, *unit))
+            slots.append(
+                Slot(i, x, stated or x.prior, stated is not None, lower, upper, unit[0], unit[1], i in self.marginals)
+            )
             if lower is not None and upper is not None and (width := (upper - lower).number) is not None and width <= 0:
                 walls.append(constant(-1))
         if any(wall.number is not None for wall in walls):
@@ -192,7 +209,7 @@ class Space:
         return InputError(f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}")
 
     def _evaluate(self, outputs: Sequence[Expr], values: Sequence[Any] | np.ndarray, scales: Scales) -> list[Any]:
-        known = {leaf: _number(scales[name]) for name, leaf in self._scales.items()}
+        known = {leaf: _number(scales[name]) for name, leaf in self._scales.items() if name in scales}
         known |= {leaf: _number(value) for leaf, value in zip(self._values, values, strict=True) if value is not None}
         if any(map(ops.is_tensor, known.values())) and len(ancestors(outputs)) > _LONG_FORMULA:
             from bayesvol.graph.formula import on_tensors
@@ -229,12 +246,48 @@ class Space:
         return list(zip(found[::2], found[1::2], strict=True))
 
     def log_priors(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> dict[int, Any]:
-        """The log prior density of each free position inside the region, up to a constant."""
+        """The log prior density of each free position inside the region, up to a constant.
+
+        Where a joint prior takes a parameter's place, it is the density of that marginal, on its own scale.
+        """
         units = self.units(values, scales)
-        return {
+        own = {
             slot.position: Room(slot, None, None, *units[slot.position]).log_prior(values[slot.position])
             for slot in self.slots
         }
+        densities = {label: x for traced in self._traced.values() for label, x in traced.densities.items()}
+        found = self._evaluate(list(densities.values()), values, scales)
+        return own | dict(zip(map(self.layout.labels.index, densities), found, strict=True))
+
+    def log_joint(
+        self,
+        values: Sequence[Any] | np.ndarray,
+        scales: Scales,
+        *,
+        jacobian: bool = True,
+        blocks: Sequence[Block] | None = None,
+        ranks: Container[int] | None = None,
+    ) -> Any:
+        """The log-density of the joint priors, or of some `blocks`, as a density of the parameters.
+
+        Without `jacobian` it is a density of the quantities that they are stated on. With `ranks`, only those
+        terms count whose last-placed slot is among them.
+        """
+        chosen = [self._traced[block] for block in (self.blocks if blocks is None else blocks)]
+        terms = [term for x in chosen for term in (*x.densities.values(), *(x.jacobian if jacobian else ()))]
+        if ranks is not None:
+            terms = [term for term in terms if self._last_rank(term) in ranks]
+        return self._evaluate([constant(sum(terms))], values, scales)[0]
+
+    def _last_rank(self, term: Expr) -> int:
+        nodes = set(ancestors([term]))
+        return max((rank for rank, slot in enumerate(self.slots) if self._values[slot.position] in nodes), default=0)
+
+    def admits(self, values: Sequence[Any] | np.ndarray, scales: Scales) -> Any:
+        """Whether arrays of values lie in the region and within the priors' limits."""
+        rules = [*self.constraints, *self.prior_limits]
+        slacks = self.slacks(rules, values, scales)
+        return np.all(np.broadcast_arrays(True, *map(_holds, rules, slacks)), axis=0)
 
     def involved(self, constraint: Constraint) -> list[int]:
         """The free positions that a constraint bears on."""

@@ -29,11 +29,14 @@ class Spec:
     sampler : dict
         Arguments for `sample`, as in `sample(spec.model, data, **spec.sampler)`.
     description : str
+    chooses_priors : bool
+        Whether the spec's text sets `default_priors`, and does not leave it to the release.
     """
 
     model: Model
     sampler: Mapping[str, Any] = field(default_factory=dict)
     description: str = ""
+    chooses_priors: bool = field(default=False, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,8 @@ def spec_from_table(
     sampler = {**getattr(base, "sampler", {}), **parts["sampler"]}
     check_sampler(sampler)
     description = table.get("description", getattr(base, "description", ""))
-    return Spec(_build(cls, options | parts["options"], parts["priors"]), sampler, str(description))
+    chooses = "default_priors" in parts["options"] or getattr(base, "chooses_priors", "default_priors" in options)
+    return Spec(_build(cls, options | parts["options"], parts["priors"]), sampler, str(description), chooses)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -24,9 +24,9 @@ def fingerprint(value: object, known: KnownFields | None = None) -> str:
     counts by its compared fields, and any other object by its attributes, so one that keeps a cache must do
     so in a `cached_property`, or leave it out of `__getstate__`.
 
-    A dataclass may gain fields and keep its digest. A field counts for nothing while it has the value that
-    `added_field` gave it for earlier releases, or while it has its default and is not among the `known` ones of
-    its class. Classes that `known` lacks are added to it.
+    A dataclass may gain fields and keep its digest. A field counts for nothing while it has the value under
+    `AS_BEFORE` in its metadata, or while it has its default and is not among the `known` ones of its class.
+    Classes that `known` lacks are added to it.
     """
     return _digest(value, (), {} if known is None else known)
 

@@ -15,6 +15,7 @@ import pandas as pd
 from bayesvol.data.series import place
 from bayesvol.errors import InputError, collected_warnings, require_count
 from bayesvol.evaluation.checks import check
+from bayesvol.evaluation.verdicts import answers, verdict
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.risk import check_level
@@ -111,6 +112,25 @@ class SeriesFindings:
         return attempt(make)
 
     @cached_property
+    def verdict(self) -> Attempt:
+        return attempt(lambda: verdict(self.fit, self.index, level=self.level, seed=self.seed))
+
+    @property
+    def misses(self) -> list[str]:
+        """The questions of the verdict on which the fit misses."""
+        table = self.verdict.table
+        return [] if table is None else list(table.index[~table["ok"].astype(bool)])
+
+    @property
+    def verdict_line(self) -> str:
+        if self.verdict.table is None:
+            return f"There is no verdict. {self.verdict.reason}"
+        if not self.misses:
+            return "The model is sound on all four questions."
+        *most, last = self.misses
+        return f"The model misses on {' and '.join(filter(None, [', '.join(most), last]))}."
+
+    @cached_property
     def checks(self) -> Attempt:
         return attempt(lambda: check(self.fit, self.index, seed=self.seed, **self.checking))
 
@@ -122,13 +142,6 @@ class SeriesFindings:
         return [(f"{name}, on the later dates" if part == "held out" else name, text) for (part, name), text in failed]
 
     @property
-    def checks_line(self) -> str:
-        if self.checks.table is None:
-            return f"No checks could be made. {self.checks.reason}"
-        failed, count = len(self.failures), len(self.checks.table)
-        return f"{failed} of {count} checks fail{'s' * (failed == 1)}" if failed else f"All {count} checks pass"
-
-    @property
     def confidence(self) -> str:
         return f"{100 * (1 - self.level):g}%"
 
@@ -137,14 +150,15 @@ class SeriesFindings:
         """The next date's volatility, VaR and ES: each with a name, a figure and its meaning."""
         if self.outlook.table is None:
             return []
-        first, odds = self.outlook.table.iloc[0], f"1 date in {1 / self.level:.4g}"
+        unit = self.fit.frequency.unit
+        first, odds = self.outlook.table.iloc[0], f"1 {unit} in {1 / self.level:.4g}"
         loss, spread = ("loss", "The standard deviation of the next return.")
         if self.kind != "returns":
             loss, spread = "value", "The root of the next value's mean."
         rows = [
             ("Volatility", "volatility", volatility_power(self.kind), spread),
             (f"{self.confidence} VaR", "value_at_risk", 1, f"A greater {loss} is expected on {odds}."),
-            (f"{self.confidence} ES", "expected_shortfall", 1, f"The mean {loss} on such a date."),
+            (f"{self.confidence} ES", "expected_shortfall", 1, f"The mean {loss} on such a {unit}."),
         ]
         return [(name, self._amount(first[key], power), meaning) for name, key, power, meaning in rows]
 
@@ -156,11 +170,12 @@ class SeriesFindings:
 
     def plain(self) -> dict[str, Any]:
         """For summary.json."""
-        checks, outlook = (x.table for x in (self.checks, self.outlook))
+        answered, checks, outlook = (x.table for x in (self.verdict, self.checks, self.outlook))
         return {
             "name": self.name,
             "kind": self.kind,
             "units": self.units,
+            "verdict": None if answered is None else answered.reset_index().to_dict("records"),
             "failed_checks": None if checks is None else [name for name, _ in self.failures],
             "checks": None if checks is None else checks.reset_index().to_dict("records"),
             "forecast": None if outlook is None else outlook.reset_index().to_dict("records"),
@@ -229,18 +244,22 @@ class Findings:
         ]
         warned = [text for one in self.series for text in (*one.outlook.warnings, *one.checks.warnings)]
         missing = [f"There is no forecast. {one.outlook.reason}" for one in self.series if one.outlook.reason]
-        return list(dict.fromkeys([*bounds, *self.fit.notes, *self.fit.details.get("warnings", ()), *missing, *warned]))
+        own = [*self.fit.notes, *self.fit.cautions(), *self.fit.details.get("warnings", ())]
+        judged = [
+            text for one in self.series if one.verdict.table is not None for text in one.verdict.table.attrs["notes"]
+        ]
+        return list(dict.fromkeys([*bounds, *own, *judged, *missing, *warned]))
 
     def lines(self) -> list[str]:
         """The verdict, for a terminal."""
         lines = [f"{self.convergence}. {self.health}".strip(), *(f"  {text}" for text in self.fit.problems)]
         for one in self.series:
             about = f"{one.name}: " if len(self.series) > 1 else ""
-            lines.append(about + one.checks_line.rstrip(".") + (":" if one.failures else "."))
-            lines += [f"  {name}: {reading}" for name, reading in one.failures]
+            lines.append(about + one.verdict_line)
+            lines += [] if one.verdict.table is None else [f"  {line}" for line in answers(one.verdict.table)]
             if one.headlines:
                 figures = ", ".join(f"{name.replace('Vol', 'vol')} {value}" for name, value, _ in one.headlines)
-                lines.append(f"{about}For the date after {self.span[1]}: {figures}.")
+                lines.append(f"{about}For the {self.fit.frequency.unit} after {self.span[1]}: {figures}.")
         return [*lines, *(f"Note: {text}" for text in self.notes)]
 
     def plain(self) -> dict[str, Any]:
@@ -252,6 +271,7 @@ class Findings:
             "spec": model_to_dict(fit.model),
             "method": fit.method,
             "seed": fit.seed,
+            "frequency": fit.frequency.name,
             "n_obs": fit.n_obs,
             "n_updated": len(fit.rows) - fit.n_obs,
             "first": self.span[0],

@@ -52,7 +52,7 @@ class Comparison:
             one = self.found[name].series[0]
             rows[name] = {
                 "converged": one.fit.converged,
-                "checks failed": "" if one.checks.table is None else f"{len(one.failures)} of {len(one.checks.table)}",
+                "misses on": "" if one.verdict.table is None else ", ".join(one.misses) or "nothing",
                 **{heading: value for heading, value, _ in one.headlines},
             }
         return pd.DataFrame(list(rows.values()), list(rows))

@@ -60,7 +60,7 @@ def of_fit(name: str, found: Findings) -> dict[str, Any]:
     fit, units = found.fit, found.series[0].units
     free, shown = parameter_plots.free_labels(fit), style.summary(fit)
     uses_priors = fit.method in ("nuts", "map")
-    priors = fit.model.describe_priors(fit.model.scales(fit.sample.fitted()))
+    priors = fit.model.describe_priors(fit.model.prior_scales(fit.sample.fitted()))
     marginals = [
         picture(x, "small", partial(parameter_plots.marginal, fit, x, units=units, legend=x == free[0]))
         for x in (free if fit.is_posterior or "std_error" in shown else ())
@@ -76,6 +76,7 @@ def of_fit(name: str, found: Findings) -> dict[str, Any]:
         "found": found,
         "fit": fit,
         "heading": fit.heading(),
+        "unit": fit.frequency.unit,
         "equation": fit.model.equation(),
         "priors": table(pd.DataFrame({"prior": priors}), "parameter", ("prior",)) if uses_priors else None,
         "fixed": [] if uses_priors else [f"{x} is {text}" for x, text in priors.items() if x not in free],
@@ -110,7 +111,7 @@ def _of_series(one: SeriesFindings) -> dict[str, Any]:
             *(style.with_units(f"{one.confidence} {name}", one.units) for name in ("VaR", "ES")),
         ]
         steps = [step for step in outlook.index if step <= 10 or step % 10 == 0 or step == one.horizon]
-        section["forecast"] = table(outlook.loc[steps].set_axis(headings, axis=1), "dates ahead")
+        section["forecast"] = table(outlook.loc[steps].set_axis(headings, axis=1), f"{fit.frequency.unit}s ahead")
         ahead: dict[str, Any] = {"fit": fit, "ahead": one.ahead, "index": one.index, "units": one.units}
         section["forecast_pictures"] = [
             picture("Forecast fan", "medium", partial(series_plots.draw_fan, **ahead)),

@@ -1,8 +1,9 @@
 """Many series by many models."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from bayesvol.errors import BayesvolWarning, ConvergenceWarning, InputError, col
 from bayesvol.fit.fit import Fit, load
 from bayesvol.fit.summary import interval_levels
 from bayesvol.models.base import Model
+from bayesvol.models.folders import priors_of_folder
 from bayesvol.models.registry import require_model
 from bayesvol.models.specs import Spec
 from bayesvol.parallel.run import run_seed, run_tasks
@@ -173,6 +175,8 @@ def fit_many(
     for spec in labelled.values():
         estimator.check(spec.model, history is not None)
         require_width(spec.model, series)
+    as_begun, _ = priors_of_folder((spec.model for spec in labelled.values()), folder)
+    labelled = {label: replace(labelled[label], model=x) for label, x in zip(labelled, as_begun, strict=True)}
     seed = run_seed(seed, folder)
     results = run_tasks(
         partial(_fit_one, estimator, prob, keep_fits),
@@ -201,8 +205,12 @@ def _label_models(models: Any) -> dict[str, Spec]:
         labelled = {str(label): as_spec(model) for label, model in models.items()}
     else:
         listed = [as_spec(x) for x in (models if isinstance(models, list | tuple) else [models])]
-        names = [x.model.name for x in listed]
-        labelled = {x.model.name if names.count(x.model.name) == 1 else repr(x.model): x for x in listed}
+        choices = [(x.model.name, x.model.outline, repr(x.model)) for x in listed]
+        counts = [Counter(column) for column in zip(*choices, strict=True)]
+        labelled = {
+            next((label for label, count in zip(own, counts, strict=True) if count[label] == 1), own[-1]): spec
+            for own, spec in zip(choices, listed, strict=True)
+        }
         if len(labelled) < len(listed):
             raise InputError("The same model is listed twice. Drop one, or pass a dict from label to model.")
     if not labelled:

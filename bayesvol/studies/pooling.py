@@ -1,9 +1,7 @@
 """Partial pooling: one PyMC model of a panel, in which the series learn from each other."""
 
-import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,22 +15,18 @@ from bayesvol.errors import (
     InputError,
     collected_warnings,
     require_count,
-    unknown_name,
     warn,
 )
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted, interval_levels, posterior_table
-from bayesvol.graph import ops
 from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
 from bayesvol.models.base import Model
 from bayesvol.models.registry import require_model
-from bayesvol.models.space import Room
 from bayesvol.seeds import Seed, whole_seed
 from bayesvol.studies.estimators import ESTIMATE_COLUMNS, estimates
 from bayesvol.studies.panel import as_history, require_width
 from bayesvol.studies.panel_data import as_panel, without_gaps
 
-_LOCATION_SD = 1.5
 _POOLED_NOTE = "These draws come from a partially pooled fit: the other series shaped this one's prior."
 
 
@@ -91,6 +85,9 @@ def pooled_model(
     the series a pooled coordinate is normal, with an unknown `location` and `spread`. Given their
     parameters the series are independent, so shocks that they share are counted once for each.
 
+    Under the market priors, a series at the population's location has those priors. If only a part of the recursion
+    is pooled, the rest of it has the weak ones.
+
     Parameters
     ----------
     model : Model
@@ -110,8 +107,10 @@ def pooled_model(
         With each parameter by `series`, `location` and `spread` by `parameter`, and an observed variable
         for each series, numbered from 0, such as `returns_0`.
     """
+    from bayesvol.studies.pooled_graph import build_pooled
+
     samples = _samples(model, panel, history, series_column, column)
-    return _build(model, samples, pooled, spread, centred)
+    return build_pooled(model, samples, pooled, spread, centred)
 
 
 def sample_pooled(
@@ -141,12 +140,14 @@ def sample_pooled(
     -------
     PooledFits
     """
+    from bayesvol.studies.pooled_graph import build_pooled
+
     settings = Settings(draws, tune, chains, whole_seed(seed), target_accept=target_accept)
     cores = None if cores is None else require_count("cores", cores)
     interval_levels(prob)
     samples = _samples(model, panel, history, series_column, column)
     idata = compat.sample_pymc_model(
-        _build(model, samples, pooled, spread, centred),
+        build_pooled(model, samples, pooled, spread, centred),
         draws=draws,
         tune=tune,
         chains=chains,
@@ -207,81 +208,3 @@ def _samples(
         for doubt in doubts:
             warn(f"In the series {name!r}: {doubt.partition(': ')[2]}", DataWarning)
     return samples
-
-
-def _pooled_ranks(model: Model, pooled: str | Sequence[str] | None) -> list[int]:
-    slots = model.space.slots
-    names = [x.parameter.name for x in slots if not x.stated] if pooled is None else np.atleast_1d(pooled).tolist()
-    for name in names:
-        if name not in model.layout.names:
-            raise unknown_name("parameter", name, model.layout.names)
-        if name in (model.priors or {}):
-            raise InputError(f"{name} is pooled, so the population is its prior. Leave it out of priors.")
-    if not names:
-        raise InputError("No parameter is left to pool. Name one in pooled=, or use fit_many.")
-    return [rank for rank, slot in enumerate(slots) if slot.parameter.name in names]
-
-
-def _place(room: Room, y: Any) -> tuple[Any, Any]:
-    """The value at a coordinate, and the log of the slope."""
-    if room.sides == 2:
-        share, log_slope = ops.sigmoid(y), -y - 2 * ops.log1p(ops.exp(-y))
-    else:
-        share, log_slope = (ops.exp(y), y) if room.sides else (y, 0.0)
-    return room.origin + room.width * share, log_slope + ops.log(abs(room.width))
-
-
-def _typical_coordinates(model: Model, scales: Mapping[str, float]) -> np.ndarray:
-    """The coordinates of the parameters' own guesses, which do not depend on the units."""
-    found = []
-
-    def choose(rank: int, room: Room) -> Any:
-        share = float(room.inside(room.offset + room.factor * model.space.standard_guess[room.slot.position]))
-        found.append([share, *(math.log(share / x) for x in (1, 1 - share)[: room.sides])][-1])
-        return room.origin + room.width * share
-
-    model.space.walk(scales, choose)
-    return np.array(found)
-
-
-def _build(model: Model, samples: Mapping[Hashable, Sample], pooled: Any, spread: float, centred: bool) -> Any:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    if isinstance(spread, bool) or not isinstance(spread, Real) or not 0 < spread < math.inf:
-        raise InputError(f"spread must be a positive number, such as 0.5, not {spread!r}.")
-    space, layout, ranks = model.space, model.layout, _pooled_ranks(model, pooled)
-    each = [model.scales(sample) for sample in samples.values()]
-    scales: Any = {name: np.array([x[name] for x in each]) for name in model.scale_names}
-    typical, labels = _typical_coordinates(model, each[0]), [layout.labels[x.position] for x in space.slots]
-    coords = {"series": list(map(str, samples)), "parameter": [labels[rank] for rank in ranks]}
-    with pm.Model(coords=coords) as built:
-        location = pm.Normal("location", typical[ranks], _LOCATION_SD, dims="parameter")
-        width, dims = pm.HalfNormal("spread", spread, dims="parameter"), ("series", "parameter")
-        if centred:
-            coordinates = pm.Normal("coordinate", location, width, dims=dims)
-        else:
-            coordinates = location + width * pm.Normal("score", dims=dims)
-
-        def choose(rank: int, room: Room) -> Any:
-            if rank in ranks:
-                return _place(room, coordinates[:, ranks.index(rank)])[0]
-            value, log_slope = _place(room, typical[rank] + pm.Flat(f"{labels[rank]}_offset", dims="series"))
-            pm.Potential(f"{labels[rank]}_prior", room.log_prior(value) + log_slope)
-            return value
-
-        values = [pt.broadcast_to(x, (len(samples),)) for x in space.walk(scales, choose)]
-        params = {}
-        for name, positions in layout.positions.items():
-            if len(positions) == 1:
-                params[name] = pm.Deterministic(name, values[positions[0]], dims="series")
-            else:
-                built.add_coord(f"{name}_lag", np.arange(1, len(positions) + 1))
-                stacked = pt.stack([values[i] for i in positions], axis=1)
-                params[name] = pm.Deterministic(name, stacked, dims=("series", f"{name}_lag"))
-        bare = replace(model, priors=None)
-        for i, sample in enumerate(samples.values()):
-            own = {name: x[i] for name, x in params.items()}
-            with collected_warnings():  # given already, with the series' name
-                bare.observe(f"{model.kind}_{i}", sample.data, sample.history, **own)
-    return built

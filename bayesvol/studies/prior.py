@@ -71,7 +71,7 @@ def prior_predictive(
     """
     sample, rng = require_model(model).prepare(data, history), generator(seed)
     (lower, upper), n = interval_levels(prob), sample.n_fitted
-    values = draw_prior(model.space, model.scales(sample), require_count("draws", draws, 2), rng)
+    values = draw_prior(model.space, model.prior_scales(sample), require_count("draws", draws, 2), rng)
     with np.errstate(all="ignore"):
         parts = [model.generate(values[part], sample, n, rng) for part in slices(len(values), 4 * n)]
         series = np.concatenate(parts)
@@ -111,6 +111,14 @@ def _statistics(values: np.ndarray, names: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def at_fixed_scale(model: Model) -> Model:
+    """Let market priors assume the size that the model's `start` has, unless it states another."""
+    if model.start and model.prior_scale is None and any(not x.stated for x in model.space.marginals.values()):
+        of_returns = model.kind_of(max(len(model.series) - 1, 0)) == "returns"
+        return replace(model, prior_scale=model.start ** (0.5 if of_returns else 1))
+    return model
+
+
 def scales_without_data(model: Model) -> dict[str, float]:
     """Scales for `draw_prior`, or an error unless the priors, the region and the start need no data."""
     if model.start is None:
@@ -122,12 +130,13 @@ def scales_without_data(model: Model) -> dict[str, float]:
     scaled = [x.parameter.name for x in slots if not x.stated and (x.parameter.power or x.parameter.unit)]
     width = max(len(model.series), 1)
     ramp = np.linspace(1, 2, 30 * width).reshape(30, width)
-    options = [model.scales(Sample.of(ramp * size, series=model.series)) for size in (1.0, 7.0)]
+    options = [model.prior_scales(Sample.of(ramp * size, series=model.series)) for size in (1.0, 7.0)]
     one, other = (draw_prior(model.space, x, 50, np.random.default_rng(0)) for x in options)
     if not np.allclose(one, other, rtol=1e-9, atol=0):
         names = ", ".join(dict.fromkeys(scaled))
         raise InputError(
-            f"The default priors of {names} scale with the data. State them beforehand with priors=."
+            f"The default priors of {names} scale with the data. State them beforehand with priors=, or fix"
+            " their scale with prior_scale=."
             if scaled
             else f"The region of {replace(model, priors=None).name} depends on the data, so its priors do too."
         )

@@ -15,6 +15,7 @@ from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
 from bayesvol.inference.point import fix
 from bayesvol.models.base import MINIMUM_LENGTH, Model
+from bayesvol.models.folders import priors_of_folder
 from bayesvol.models.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
@@ -128,7 +129,8 @@ def recovery(
     -------
     Recovery
     """
-    designs, chosen = _designs(require_model(model), params), _estimators(estimators)
+    (model,), _ = priors_of_folder([require_model(model)], folder)
+    designs, chosen = _designs(model, params), _estimators(estimators)
     lengths = [require_count("n", x, MINIMUM_LENGTH) for x in (n if np.ndim(n) else [n])]  # type: ignore[union-attr]
     if not lengths or len(set(lengths)) < len(lengths):
         raise InputError(f"n must be a length, or a list of different lengths, not {n!r}.")
@@ -140,7 +142,7 @@ def recovery(
     results = run_tasks(
         partial(_replicate, model, chosen, horizon, prob),
         {(label, x, i): designs[label] for label in designs for x in lengths for i in range(replications)},
-        settings={"model": repr(model), "estimators": list(chosen), "horizon": horizon, "prob": prob},
+        settings={"model": model.outline, "estimators": list(chosen), "horizon": horizon, "prob": prob},
         executor=executor,
         workers=workers,
         seed=seed,

@@ -12,13 +12,14 @@ from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, req
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
 from bayesvol.models.base import MINIMUM_LENGTH, Model
+from bayesvol.models.folders import priors_of_folder
 from bayesvol.models.prior_draws import draw_prior
 from bayesvol.models.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
 from bayesvol.seeds import Seed
 from bayesvol.studies.estimators import Estimator, Method, health, spawn_seeds
-from bayesvol.studies.prior import scales_without_data
+from bayesvol.studies.prior import at_fixed_scale, scales_without_data
 from bayesvol.studies.uniformity import counts_up_to, uniformity_band, uniformity_p_value
 
 _SAMPLER_DEFAULTS = {"draws": 500, "chains": 2}
@@ -132,7 +133,8 @@ def sbc(
     Parameters
     ----------
     model : Model
-        With `start`, and with a stated prior wherever the default scales with the data.
+        With `start`. Market priors are held at the size that `start` or `prior_scale` gives. Weak priors that
+        scale with the data need `prior_scale`, or stated priors in their place.
     n : int
         The length of each series.
     replications : int
@@ -151,7 +153,9 @@ def sbc(
     -------
     RankCalibration
     """
-    scales = scales_without_data(require_model(model))
+    (model,), _ = priors_of_folder([require_model(model)], folder)
+    model = at_fixed_scale(model)
+    scales = scales_without_data(model)
     n, kept = require_count("n", n, MINIMUM_LENGTH), require_count("kept", kept)
     if not isinstance(level, float) or not 0 < level < 1:
         raise InputError(f"level is a probability, such as 0.01. It is not {level!r}.")
@@ -160,7 +164,7 @@ def sbc(
     results = run_tasks(
         partial(_replicate, model, scales, estimator, n, kept),
         dict.fromkeys(range(require_count("replications", replications))),
-        settings={"model": repr(model), "n": n, "kept": kept, **estimator.options},
+        settings={"model": model.outline, "n": n, "kept": kept, **estimator.options},
         executor=executor,
         workers=workers,
         seed=seed,

@@ -12,6 +12,8 @@ from bayesvol.errors import AccuracyWarning, ConvergenceWarning, InputError, unk
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
+from bayesvol.models.base import Model
+from bayesvol.models.market.blocks import QUANTITIES
 
 _NEAR_ONE = (0.99, 1.01)
 _LARGEST_K = 0.7
@@ -28,7 +30,8 @@ def prior_sensitivity(fit: Fit, priors: str | Sequence[str] | None = None, thres
     fit : Fit
         A posterior.
     priors : str or list of str, optional
-        The parameters whose priors are scaled; by default all.
+        The parameters whose priors are scaled; by default all. Under the market priors, a parameter of the recursion
+        chooses their whole joint prior, and `persistence`, `half_life` or `long_run_volatility` its own part.
     threshold : float
         The sensitivity above which a quantity is flagged.
 
@@ -109,8 +112,8 @@ def _components(fit: Fit, priors: str | Sequence[str] | None) -> dict[str, np.nd
     if not fit.converged:
         warn("The fit did not converge, so its sensitivity cannot be trusted either.", ConvergenceWarning)
     model, sample, draws = fit.model, fit.sample.fitted(), fit.flat_draws
-    densities = model.space.log_priors(draws.T, model.scales(sample))
-    owners = {i: (model.space.owners[i].name, model.layout.labels[i]) for i in densities}
+    densities = model.space.log_priors(draws.T, model.prior_scales(sample))
+    owners = {i: _names_of_prior(model, i) for i in densities}
     known = list(dict.fromkeys(name for names in owners.values() for name in names))
     names = known if priors is None else [priors] if isinstance(priors, str) else list(priors)
     if not names or not set(names) <= set(known):
@@ -121,6 +124,17 @@ def _components(fit: Fit, priors: str | Sequence[str] | None) -> dict[str, np.nd
         likelihood.terms(draws[part])[:, sample.n_history :].sum(axis=1) for part in slices(len(draws), sample.n_rows)
     ]
     return {"prior": prior, "likelihood": np.concatenate(parts)}
+
+
+def _names_of_prior(model: Model, position: int) -> list[str]:
+    """The names that choose one term of the log prior. A parameter under a joint prior chooses all of its terms."""
+    space, label = model.space, model.layout.labels[position]
+    joined = next((list(block.by_label) for block in space.blocks if label in block.by_label), [label])
+    names = [name for x in joined for name in (space.owners[model.layout.labels.index(x)].name, x)]
+    quantity = space.marginals[position].name if position in space.marginals else ""
+    if quantity in ("persistence", "half_life"):
+        return [*names, "persistence", "half_life"]
+    return [*names, quantity] if quantity in QUANTITIES else names
 
 
 def _varying(fit: Fit) -> dict[str, np.ndarray]:

@@ -12,6 +12,7 @@ from bayesvol.models import lags
 from bayesvol.models.gamma.base import GammaModel
 from bayesvol.models.gamma.process import Array, Process, arg_process
 from bayesvol.models.gamma.recursions import ARGRecursion, Linear
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 
 
@@ -49,6 +50,11 @@ class ARG(GammaModel):
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
         return [Constraint("sum(theta) < 1", 1 - sum(p["theta"]), strict=True)] if self.q else []
+
+    def market_chart(self) -> MarketChart:
+        chart, impact = self.pair_chart("ARG")
+        chart.memory([impact], chart.labels("theta"), without_decays="ARG(q=0)")
+        return chart
 
     def equation(self) -> str:
         law = "Poisson((xi + phi m[t]) / scale)" if self.zeros else "nu + Poisson(phi m[t] / scale)"

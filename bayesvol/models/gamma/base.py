@@ -17,7 +17,10 @@ from bayesvol.models.gamma.laws import GammaConditional, ProcessConditional
 from bayesvol.models.gamma.positive import SCALE_PRIOR, SHAPE_PRIOR, PositiveModel
 from bayesvol.models.gamma.process import Array, Process
 from bayesvol.models.gamma.recursions import Linear, PseudoRecursion
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Parameter, Params
+from bayesvol.models.returns import level_or_inf
 
 PSEUDO_NOTE = (
     "The likelihood is the order-two pseudo-likelihood: a normal density with the model's conditional mean and"
@@ -57,9 +60,7 @@ class ProcessModel(PositiveModel):
         return sum(mean.loadings) + sum(mean.decays)
 
     def long_run_start(self, p: Params) -> Any:
-        intercept, gap = self.cumulant_recursion(p, 1).intercept, np.subtract(1, self.persistence(p))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(gap > 0, intercept / gap, np.inf)
+        return level_or_inf(self.cumulant_recursion(p, 1).intercept, self.persistence(p))
 
     def derived(self, p: Params) -> dict[str, Any]:
         return super().derived(p) | {"long_run_mean": self.long_run_start(p)}
@@ -188,6 +189,14 @@ class GammaModel(ProcessModel):
         ratio = math.factorial(order) * p["scale"] ** (order - 1)
         intercept = p["xi"] if self.zeros else p["nu"] * p["scale"] / order
         return ratio * intercept, [ratio * p["phi"] * tap for tap in [1.0, *p["weight"]]]
+
+    def pair_chart(self, family: str) -> tuple[MarketChart, str]:
+        """A chart of the level and the scale, and its coordinate for the past values' part of persistence."""
+        chart = MarketChart(self.layout, family)
+        level = chart.solve("xi" if self.zeros else "nu", "level", self.unconditional_level)
+        chart.level(level, self.level_to_volatility, links.over_size(0.5))
+        chart.believe("scale", "scale", "scale", links.over_size().then(links.LOG))
+        return chart, chart.rescale("phi", "impact", lambda p: (1 + sum(p["weight"]), 0.0))
 
     def by_name(self, draws: Array) -> dict[str, Array]:
         """Each parameter as (draws, lags)."""

@@ -18,6 +18,7 @@ from bayesvol.models import lags
 from bayesvol.models.gamma.base import GammaModel
 from bayesvol.models.gamma.process import Array, Process, garg_process
 from bayesvol.models.gamma.recursions import Linear
+from bayesvol.models.market.beliefs import MarketChart
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 
@@ -86,6 +87,13 @@ class GARG(GammaModel):
             text = f"{summed('beta theta')} <= {self.max_decay:g} (max_decay)"
             rules.append(Constraint(text, self.max_decay - decay, cure="Or raise max_decay.", estimates_only=True))
         return rules
+
+    def market_chart(self) -> MarketChart:
+        chart, impact = self.pair_chart("GARG")
+        chart.memory([impact], chart.scaled_lags("beta", lambda p, lag: p["theta"][lag]))
+        for label in chart.labels("theta"):
+            chart.bounded(label, "theta", label)
+        return chart
 
     def equation(self) -> str:
         inputs = " + ".join(["x[t]", *lags.lag_terms("weight", self.p - 1, "x[t-{}]")])

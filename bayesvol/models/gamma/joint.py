@@ -23,6 +23,9 @@ from bayesvol.models.gamma.garg import GARG
 from bayesvol.models.gamma.normal_mixture import NormalMixture
 from bayesvol.models.gamma.positive import check_variances
 from bayesvol.models.gamma.process import Array
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import LEVEL, MarketChart
+from bayesvol.models.market.links import Link
 from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior, Priors
 
@@ -68,13 +71,18 @@ class JointGamma(Model):
         twice = [
             *set(own) & set(inner.priors or ()),
             *(["start"] if None not in (self.start, inner.start) else []),
+            *(["prior_scale"] if None not in (self.prior_scale, inner.prior_scale) else []),
         ]
         if twice:
             raise InputError(f"{', '.join(twice)} is set both on JointGamma and on its variance model. Keep one.")
         object.__setattr__(self, "priors", {**(inner.priors or {}), **own})
         object.__setattr__(self, "start", inner.start if self.start is None else self.start)
         object.__setattr__(self, "stationary", inner.stationary and self.stationary)
-        object.__setattr__(self, "variance", replace(inner, priors=None, start=None, stationary=True))
+        object.__setattr__(self, "prior_scale", inner.prior_scale if self.prior_scale is None else self.prior_scale)
+        if inner.default_priors == "weak" and self.default_priors == "market":
+            object.__setattr__(self, "default_priors", "weak")
+        bare = replace(inner, priors=None, start=None, stationary=True, prior_scale=None)
+        object.__setattr__(self, "variance", bare.with_default_priors(self.default_priors))
         super().__post_init__()
 
     def check_options(self) -> None:
@@ -147,6 +155,23 @@ class JointGamma(Model):
 
     def long_run_start(self, p: Params) -> Any:
         return self.variance.long_run_start(p)
+
+    def recursion_parameters(self) -> list[str]:
+        return self.variance.recursion_parameters()
+
+    @property
+    def level_to_volatility(self) -> Link:
+        """That of the returns, apart from the little that their risk premium adds."""
+        return links.standardised(lambda given: (0.0, 1 / self.return_law(0.0)[0])).then(links.SQUARE_ROOT)
+
+    def market_chart(self) -> MarketChart | None:
+        chart = self.variance.market_chart()
+        if chart is not None:
+            (own,) = (x for x in chart.quantities if x.name == LEVEL)
+            chart.quantities.remove(own)
+            in_own_units = links.standardised(lambda given: (0.0, math.sqrt(self.return_law(0.0)[0])))
+            chart.level(own.coordinate, self.level_to_volatility, in_own_units.then(links.over_size(0.5)))
+        return chart
 
     def guesses(self, sample: Sample) -> list[Mapping[str, Any]]:
         return self.variance.guesses(sample)

@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesvol.errors import InputError
 from bayesvol.graph import ops
-from bayesvol.models.parameters import Parameter, Params
+from bayesvol.models.market.beliefs import MarketChart
+from bayesvol.models.parameters import Layout, Parameter, Params
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Shock(ABC):
 
     def parameters(self) -> list[Parameter]:
         """The shape parameters."""
+        return []
+
+    def market_charts(self, layout: Layout) -> list[MarketChart]:
+        """A chart for each shape parameter that has a market prior."""
         return []
 
     @abstractmethod

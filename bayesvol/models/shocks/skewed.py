@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesvol.graph import ops
-from bayesvol.models.parameters import Parameter, Params
+from bayesvol.models.market.beliefs import GENERAL, MarketChart
+from bayesvol.models.parameters import Layout, Parameter, Params
 from bayesvol.models.priors import Prior
 from bayesvol.models.shocks.base import Shock
 from bayesvol.models.shocks.student import StudentT
@@ -27,6 +28,11 @@ class SkewT(Shock):
             *_T.parameters(),
             Parameter("skew", prior, 0.0, lower=-1, upper=1, closed="neither", stage=-2),
         ]
+
+    def market_charts(self, layout: Layout) -> list[MarketChart]:
+        chart = MarketChart(layout, GENERAL)
+        chart.bounded("skew", "skew", "skew", lower=-1)
+        return [*_T.market_charts(layout), chart]
 
     def describe(self) -> str:
         return "z ~ Hansen's skewed t(nu, skew), with mean 0 and variance 1"

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import special
 
 from bayesvol.graph import ops
-from bayesvol.models.parameters import Parameter, Params
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import GENERAL, MarketChart
+from bayesvol.models.parameters import Layout, Parameter, Params
 from bayesvol.models.priors import Prior
 from bayesvol.models.shocks.base import Shock
 from bayesvol.models.shocks.student_tail import student_cdf
@@ -23,6 +25,12 @@ class StudentT(Shock):
     def parameters(self) -> list[Parameter]:
         prior = Prior("Gamma", alpha=2, beta=0.1)
         return [Parameter("nu", prior, 8.0, lower=self.floor, closed="neither", stage=-2, search_limit=500)]
+
+    def market_charts(self, layout: Layout) -> list[MarketChart]:
+        # Only Real-time GARCH raises the floor, and its recursion accounts for much of the tails.
+        chart = MarketChart(layout, GENERAL if self.floor == 2 else "RTGARCH")
+        chart.believe("nu", "nu", "nu", links.log_above(self.floor))
+        return [chart]
 
     def describe(self) -> str:
         return "z ~ Student t(nu), with variance 1"

@@ -1,0 +1,105 @@
+"""Four questions about a fit, each answered with the size of the miss and what to try."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+from bayesvol.evaluation import questions
+from bayesvol.evaluation.predictive import FEWEST_DATES
+from bayesvol.evaluation.remedies import remedy
+from bayesvol.evaluation.residuals import transformed
+from bayesvol.evaluation.tables import SIGNIFICANCE, NotedTable, require_fit
+from bayesvol.fit import risk
+from bayesvol.fit.fit import Fit
+from bayesvol.seeds import Seed
+
+_FEW = 500
+
+
+class VerdictTable(NotedTable):
+    """The DataFrame that `verdict` gives, which prints as sentences."""
+
+    def __repr__(self) -> str:
+        if not {"ok", "finding", "remedy"} <= set(self.columns):
+            return super().__repr__()
+        notes = (textwrap.fill(note, 110) for note in self.attrs.get("notes", ()))
+        return "\n".join([*answers(self), *notes])
+
+
+def answers(table: pd.DataFrame) -> list[str]:
+    """The lines of a verdict, for a terminal."""
+    lines, width = [], max(map(len, table.index), default=0)
+    for question, row in table.iterrows():
+        lead = f"{question:<{width}}  {'ok  ' if row['ok'] else 'MISS'}  "
+        for text in (row["finding"], *([f"Try {row['remedy']}."] if row["remedy"] else [])):
+            lines += textwrap.wrap(text, 110, initial_indent=lead, subsequent_indent=" " * len(lead))
+            lead = " " * len(lead)
+    return lines
+
+
+def verdict(fit: Fit, series: str | int | None = None, *, level: float = 0.01, seed: Seed = 0) -> pd.DataFrame:
+    """Say whether a fit has the mean, the volatility's dynamics, the distribution's shape and the tail risk right.
+
+    Each question has a few tests of the one-step forecasts. A true model misses any question in at most about one
+    series of twenty. `check` has the detail.
+
+    Parameters
+    ----------
+    fit : Fit
+        All of its dates count, also those that `update` added.
+    series : str or int, optional
+        Which of a model's several series.
+    level : float
+        The tail of the value at risk to judge: 0.01 for a 99% VaR.
+    seed : int or Generator
+        As for `pit`.
+
+    Returns
+    -------
+    DataFrame
+        By `question`: whether the fit is `ok`; the `finding`, which gives the size of the miss; the `remedy` to try,
+        which is empty if the fit is ok; and the `p_value`, adjusted for all the tests of the table (Bonferroni).
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> bv.verdict(fit).loc["shape", "remedy"]
+    "dist='skewt'"
+    """
+    index, level = require_fit(fit, "verdict").series_index(series), risk.check_level(level)
+    if len(fit.rows) < FEWEST_DATES:
+        raise InputError(f"{len(fit.rows)} observations are too few to judge. Pass at least {FEWEST_DATES}.")
+    z = transformed(fit, index, None, seed)["z"].to_numpy()
+    if np.ptp(abs(z)) == 0:
+        raise InputError("Every observation has a residual of the same size. Check the units of the data.")
+    kind = fit.model.kind_of(index)
+    scores = questions.Scores(z, fit.frequency.unit, kind == "returns")
+    asked = {
+        "mean": list(questions.mean(scores)),
+        "volatility": list(questions.dynamics(scores)),
+        "shape": list(questions.shape(scores)),
+        "tail risk": list(questions.tail_risk(scores, level, risk.loss_sign(kind))),
+    }
+    rows = {}
+    for question, findings in asked.items():
+        worst = min(findings, key=lambda finding: finding.p_value)
+        p_value = min(worst.p_value * len(findings) * len(asked), 1.0)
+        ok = p_value >= SIGNIFICANCE
+        # The first test is the plainest, so it stands for a question that passes.
+        size = findings[0].size if ok else worst.size
+        rows[question] = ok, size, "" if ok else remedy(fit, kind, worst.fault), p_value
+    names = pd.Index(list(rows), name="question")
+    table = VerdictTable(list(rows.values()), names, ["ok", "finding", "remedy", "p_value"])
+    table.attrs["notes"] = _notes(fit)
+    return table
+
+
+def _notes(fit: Fit) -> list[str]:
+    notes = []
+    if len(fit.rows) < _FEW:
+        notes.append(f"{len(fit.rows)} observations can show only gross misses, above all in the tail.")
+    if not fit.converged:
+        notes.append("The fit did not converge, so this verdict is on parameters that cannot be trusted.")
+    return [*notes, *fit.notes]

@@ -1,0 +1,1 @@
+"""Priors on quantities such as persistence, which join several parameters, and the market set made of them."""

@@ -1,0 +1,209 @@
+"""`python -m reports.set_priors DATA_FOLDER` sets the market priors from real series, by empirical Bayes.
+
+Each series is cut into windows of about four years, and each window's posterior is sampled under wide priors. The
+beliefs of a family are those under which the windows together are likeliest, which reweighting those draws
+tells (Hogg, Myers and Bovy 2010). A second round samples again around the first one's answer.
+
+Saved fits name the set and do not hold its numbers. So numbers that have been released must stay, and new ones need
+a new name.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+
+import bayesvol as bv
+from bayesvol.errors import collected_warnings
+from bayesvol.inference.nuts import Settings, run_nuts
+from bayesvol.models.base import space_under
+from bayesvol.models.market import links
+from bayesvol.models.market.beliefs import LEVEL, SHARE, TABLE_FILE, Belief, Quantity, marginal_of
+from bayesvol.models.market.blocks import market_charts
+from bayesvol.models.target import Target
+from reports import markets
+
+WINDOW, YEAR, ROUNDS, WIDENING = 1000, 252, 2, 1.5
+MOST_ZEROS = 0.1  # a window with more has stale prices
+MOST_DIVERGING, FEWEST = 0.05, 20  # the share of a usable chain's draws, and its effective ones
+SETTINGS = Settings(draws=600, tune=200, chains=1, seed=1)
+# The general family comes first, since the others use its beliefs about the mean and the innovations.
+FAMILIES = {
+    "GARCH": [bv.GARCH(dist="skewt")],
+    "ARCH": [bv.GARCH(1, 0, "t"), bv.GARCH(5, 0, "t")],
+    "GJR": [bv.GJR(dist="t")],
+    "QGARCH": [bv.QGARCH(dist="t")],
+    "APARCH": [bv.APARCH(dist="t")],
+    "EGARCH": [bv.EGARCH(dist="t")],
+    "RTGARCH": [bv.RTGARCH(dist="t"), bv.RTGARCH(leverage=True, feedback=True, dist="t")],
+    "PowerKernel": [bv.PowerKernel(dist="t"), bv.PowerKernel(separate_decay=True, dist="t")],
+    "PowerKernel(quadratic)": [bv.PowerKernel(True, dist="t"), bv.PowerKernel(True, True, dist="t")],
+    "ARG": [bv.ARG(q=1)],
+    "ARG(q=0)": [bv.ARG(), bv.ARG(p=5)],
+    "GARG": [bv.GARG()],
+}
+# Where the first round begins. No scale may end below `LEAST` times its scale here: a few dozen series that agree
+# closely do not show that every series will.
+FIRST = {
+    "persistence": Belief(3.0, 1.0),
+    SHARE: Belief(-2.0, 0.35),
+    "asymmetry": Belief(0.0, 0.5),
+    LEVEL: Belief(0.0, 0.3),
+    "mu": Belief(0.0, 0.06),
+    "nu": Belief(1.5, 0.7),
+    "skew": Belief(0.0, 0.15),
+    "delta": Belief(0.4, 0.4),
+    "size": Belief(0.6, 0.4),
+    "real_time": Belief(0.5, 0.5),
+    "leverage": Belief(0.5, 0.4),
+    "decay": Belief(-1.0, 0.6),
+    "gamma_decay": Belief(-1.0, 0.8),
+    "quad": Belief(0.2, 0.3),
+    "shift": Belief(0.0, 1.0),
+    "scale": Belief(-1.5, 0.8),
+    "theta": Belief(0.7, 0.4),
+}
+LEAST = 0.4
+_TINY = 1e-100
+_HEADER = """\
+# The market priors for daily data, by family of models and quantity, on the scales that docs/priors.md lists.
+# `python -m reports.set_priors` writes this file. Saved fits rely on these numbers, so released ones must not change.
+"""
+Table = dict[str, dict[str, Belief]]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Posterior draws (windows, draws) of one model's coordinates, with each window's weight and scales."""
+
+    weights: np.ndarray
+    given: links.Given
+    quantities: list[Quantity]
+
+
+def windows(series: markets.Markets) -> Iterator[tuple[float, pd.Series]]:
+    """Cut the series. The first market has half of the weight, and the others share the rest."""
+    for rank, own in enumerate(series.values()):
+        cuts = [(x, round(len(x) / WINDOW)) for x in own.values()]
+        parts = [x.iloc[rows] for x, count in cuts if count for rows in np.array_split(np.arange(len(x)), count)]
+        parts = [part for part in parts if np.mean(part == 0) <= MOST_ZEROS]
+        share = 0.5 if rank == 0 else 0.5 / (len(series) - 1)
+        yield from ((share / len(parts), part) for part in parts)
+
+
+def level_scale(series: markets.Markets, kind: str) -> float:
+    """How far one year's volatility lies from the next one's.
+
+    A window's own posterior cannot tell this, since the prior is centred on that window's size.
+    """
+    changes = []
+    for x in (x for own in series.values() for x in own.values()):
+        years = x.to_numpy()[: len(x) // YEAR * YEAR].reshape(-1, YEAR)
+        changes += list(np.diff(np.log(years.var(axis=1) if kind == "returns" else years.mean(axis=1))) / 2)
+    return float(stats.logistic.fit(changes, floc=0)[1])
+
+
+def _own_quantities(model: bv.Model, family: str) -> list[Quantity]:
+    return [x for chart in market_charts(model) if chart.family == family for x in chart.quantities]
+
+
+def first_table() -> Table:
+    """The wide priors of the first round."""
+    return {
+        family: {x.name: FIRST[x.name] for model in models for x in _own_quantities(model, family)}
+        for family, models in FAMILIES.items()
+    }
+
+
+def sample_windows(model: bv.Model, family: str, table: Table, series: markets.Markets) -> Draws:
+    """Sample each window's posterior under a table of beliefs."""
+    space, kept = space_under(model, table), []
+    for weight, data in windows(series):
+        with collected_warnings():
+            usual = model.target(model.prepare(data))
+        chains = run_nuts(Target(space, usual.likelihood, usual.scales, usual.guesses), SETTINGS, 1, False)
+        diverging, effective = chains.statistics["diverging"].mean(), min(chains.diagnostics["ess_bulk"].values())
+        if diverging <= MOST_DIVERGING and effective >= FEWEST:
+            kept.append((weight, usual.scales["size"], chains.draws[0].T))
+        else:
+            print(f"Left out, since the chain did not mix: {model.name} on {data.name} from {data.index[0]}")
+    weights, sizes, draws = map(np.array, zip(*kept, strict=True))
+    values = dict(zip(model.layout.labels, draws.swapaxes(0, 1), strict=True))
+    # The recursion's chart comes last, and leaves the other parameters as they are.
+    coordinates = market_charts(model)[-1].forward(values)[0]
+    return Draws(
+        weights, links.Given(coordinates, {"size": sizes[:, None], "days": 1.0}), _own_quantities(model, family)
+    )
+
+
+def log_density(draws: Draws, beliefs: dict[str, Belief]) -> np.ndarray:
+    """The log prior density of each draw's coordinates."""
+    total = 0.0
+    for quantity in draws.quantities:
+        marginal = marginal_of(quantity, beliefs)
+        x, link = draws.given.values[quantity.coordinate], marginal.whole_link
+        # The slope by a complex step, which is exact to rounding.
+        moved = link.to(x + 1j * _TINY, draws.given)
+        mass = marginal.prior.cut(*marginal.prior.support, 0.5)[1]
+        total = total + marginal.prior.log_density(moved.real) + np.log(moved.imag / _TINY / mass)
+    return total
+
+
+def likeliest(sampled: list[Draws], interim: dict[str, Belief], level: float) -> dict[str, Belief]:
+    """The beliefs that maximise the windows' weighted marginal likelihood."""
+    under_interim = [log_density(draws, interim) for draws in sampled]
+    limits = {x.name: x.limits for draws in sampled for x in draws.quantities}
+    bounds = []
+    for name in interim:
+        scales = (level, level) if name == LEVEL else (LEAST * FIRST[name].scale, 3 * FIRST[name].scale)
+        bounds += [limits[name] or (-10, 10), scales, (-1, 0) if name == SHARE else (0, 0)]
+
+    def unpack(x: np.ndarray) -> dict[str, Belief]:
+        return {name: Belief(*row) for name, row in zip(interim, x.reshape(-1, 3).tolist(), strict=True)}
+
+    def loss(x: np.ndarray) -> float:
+        beliefs = unpack(x)
+        pairs = zip(sampled, under_interim, strict=True)
+        return -sum(
+            draws.weights @ special.logsumexp(log_density(draws, beliefs) - old, axis=1) for draws, old in pairs
+        )
+
+    start = np.clip(np.ravel(list(interim.values())), *np.transpose(bounds))
+    return unpack(optimize.minimize(loss, start, method="SLSQP", bounds=bounds, options={"ftol": 1e-5}).x)
+
+
+def set_table(data: Path) -> Table:
+    """Set every family's beliefs."""
+    table = first_table()
+    series = {"returns": markets.setting_returns(data), "variance": markets.setting_variances(data)}
+    for family, models in FAMILIES.items():
+        kind = models[0].kind
+        for _ in range(ROUNDS):
+            sampled = [sample_windows(model, family, table, series[kind]) for model in models]
+            found = likeliest(sampled, table[family], level_scale(series[kind], kind))
+            table[family] = {name: x._replace(scale=WIDENING * x.scale) for name, x in found.items()}
+        table[family] = found
+        print(as_toml({family: found}), flush=True)
+    return table
+
+
+def as_toml(table: Table) -> str:
+    lines = []
+    for family, beliefs in table.items():
+        lines += ["", f'["{family}"]']
+        for name, belief in beliefs.items():
+            entries = [f"{key} = {round(x, 3)}" for key, x in belief._asdict().items() if x or key != "slope"]
+            lines.append(f"{name} = {{ {', '.join(entries)} }}")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Set the market priors from real series.")
+    parser.add_argument("data", type=Path, help="The folder of market data that reports/README.md describes.")
+    parser.add_argument("--out", type=Path, default=TABLE_FILE, help="The file to write; by default the package's.")
+    arguments = parser.parse_args()
+    arguments.out.write_text(_HEADER + as_toml(set_table(arguments.data)), encoding="utf-8")
