@@ -54,6 +54,14 @@ def is_compact_date(text: str) -> bool:
     return text.isdigit() and len(text) in (6, 8) and "18" <= text[:2] <= "20" and _is_valid(text)
 
 
+def is_date(text: str) -> bool:
+    """Say whether a label spells a valid date, month or year. Other numbers, such as 43831, do not."""
+    if text.isdigit():
+        return (len(text) == 4 and "1800" <= text < "2100") or (len(text) <= 14 and is_compact_date(text[:8]))
+    found = _match_stamp(re.sub(_COMPACT_STAMP, r"\1", re.sub(_YEAR_LAST, r"\1\3\2", text[:80])))
+    return found is not None and _is_valid(found["day"])
+
+
 def _is_valid(text: str) -> bool:
     return any(_day_number(*reading) != _NOT_A_DAY for reading in _readings(text).values())
 

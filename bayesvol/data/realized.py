@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.labels import is_text
 from bayesvol.data.transforms import positive_prices, row_label
 from bayesvol.errors import DataWarning, InputError, unknown_name, warn
 
@@ -58,7 +59,7 @@ def range_variance(high: Any, low: Any, open: Any = None, close: Any = None, *, 
 
     Parameters
     ----------
-    high, low, open, close : Series or array
+    high, low, open, close : Series, one-column DataFrame or array
         Prices on the same dates, all adjusted in the same way. A day that lacks one is left out.
     method : {"parkinson", "garman-klass", "rogers-satchell"}
         Parkinson (1980) takes highs and lows only. Garman and Klass (1980) is more precise, and Rogers and
@@ -81,7 +82,8 @@ def range_variance(high: Any, low: Any, open: Any = None, close: Any = None, *, 
         dated = isinstance(prices.index, pd.DatetimeIndex) and prices.index.dtype == series["high"].index.dtype
         if prices.index.has_duplicates or not (dated or prices.index.equals(series["high"].index)):
             raise InputError(f"The {name} prices must have the same dates as the highs, each once.")
-    logs = 100 * np.log(pd.concat(series, axis=1, sort=True).dropna())
+    by_date = not is_text(series["high"].index)  # the alphabet is no order of time
+    logs = 100 * np.log(pd.concat(series, axis=1, sort=by_date).dropna())
     if logs.empty:
         raise InputError("No date has all of the prices that are needed.")
     outside = (logs.max(axis=1) > logs["high"] + 1e-9) | (logs.min(axis=1) < logs["low"] - 1e-9)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.labels import dated_labels, is_text
 from bayesvol.errors import InputError
 
 Data: TypeAlias = pd.Series | pd.DataFrame
@@ -37,8 +38,11 @@ def date_coordinate(index: pd.Index) -> np.ndarray:
     return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.array(index.map(str), dtype=str)
 
 
-def as_data(data: Any, what: str = "data", series: Sequence[str] = ()) -> Data:
-    """Copy user input into a float Series, or into a DataFrame where a model has several `series`."""
+def as_data(data: Any, what: str = "data", series: Sequence[str] = (), beside: pd.Index | None = None) -> Data:
+    """Copy user input into a float Series, or into a DataFrame where a model has several `series`.
+
+    `beside` has the dates that the data continue or lead up to, which may tell day from month in text labels.
+    """
     frame = _as_frame(data, what)
     width = max(len(series), 1)
     if width > 1 and set(series) <= set(frame.columns):
@@ -46,7 +50,7 @@ def as_data(data: Any, what: str = "data", series: Sequence[str] = ()) -> Data:
     if frame.shape[1] != width:
         cure = f"Pass the columns {', '.join(series)}." if width > 1 else "Pick one, or use fit_many for a panel."
         raise InputError(f"{what} has {frame.shape[1]} columns, but the model takes {width}. {cure}")
-    index = _checked_index(frame.index, what)
+    index = _checked_index(frame.index, what, beside)
     values = np.column_stack([_numbers(frame.iloc[:, i], index, what) for i in range(width)])
     if width > 1:
         return pd.DataFrame(values, index, frame.columns)
@@ -71,16 +75,10 @@ def _as_frame(data: Any, what: str) -> pd.DataFrame:
     return pd.DataFrame(array)
 
 
-def _checked_index(index: pd.Index, what: str) -> pd.Index:
-    if isinstance(index, pd.MultiIndex):
+def _checked_index(labels: pd.Index, what: str, beside: pd.Index | None = None) -> pd.Index:
+    if isinstance(labels, pd.MultiIndex):
         raise InputError(f"{what} has several index levels. Select one series, so that only the dates remain.")
-    if index.inferred_type in ("date", "datetime") or (
-        index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d-\d\d").all()
-    ):
-        try:
-            index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"), name=index.name)
-        except ValueError as error:
-            raise InputError(f"The dates of {what} cannot be read ({error}). Convert them first.") from error
+    index = dated_labels(labels, what, beside)
     if index.hasnans:
         raise InputError(f"{what} has no date at position {index.isna().argmax()}. Drop that row or date it.")
     if index.has_duplicates:
@@ -90,9 +88,13 @@ def _checked_index(index: pd.Index, what: str) -> pd.Index:
         )
     if (is_dated(index) or pd.api.types.is_numeric_dtype(index)) and not index.is_monotonic_increasing:
         row = int((index[1:] < index[:-1]).argmax()) + 1
+        cure = "data.sort_index()"
+        if is_text(labels):  # which sort_index would put in the order of the alphabet
+            newest_first = index.is_monotonic_decreasing
+            cure = "data.iloc[::-1]" if newest_first else "pd.to_datetime on the labels and then data.sort_index()"
         raise InputError(
             f"{what} is not sorted: {place(index, row)} comes after {place(index, row - 1)}. Put the oldest"
-            " first with data.sort_index(), or drop the labels with data.to_numpy() if the order is right."
+            f" first with {cure}, or drop the labels with data.to_numpy() if the order is right."
         )
     return index
 
@@ -113,6 +115,10 @@ def _numbers(column: pd.Series, index: pd.Index, what: str) -> np.ndarray:
             found, cure = f"the text {value!r}", "Pass numbers; read_series reads them from files."
         raise InputError(f"{what} has {found} at {place(index, row)} ({bad.sum()} such in all). {cure}")
     return values
+
+
+def _dates_of(data: Data) -> pd.Index | None:
+    return data.index if is_dated(data.index) else None
 
 
 def _require_order(earlier: Data, later: Data, first: str, second: str) -> None:
@@ -151,7 +157,7 @@ class Sample:
     def of(cls, data: Any, history: Any = None, series: Sequence[str] = ()) -> Sample:
         """Check what a user passed."""
         checked = as_data(data, "data", series)
-        earlier = None if history is None else as_data(history, "history", series)
+        earlier = None if history is None else as_data(history, "history", series, _dates_of(checked))
         if earlier is not None:
             if not len(earlier):
                 raise InputError("history is empty. Pass earlier values, or leave it out.")
@@ -208,8 +214,19 @@ class Sample:
     def extend(self, new: Any) -> Sample:
         """Add later dates."""
         several = isinstance(self.data, pd.DataFrame)
-        added = as_data([new] if np.isscalar(new) else new, "new", list(self.data.columns) if several else ())
+        columns = list(self.data.columns) if several else []
         old = self.data.index
+        if is_text(old) and isinstance(new, pd.Series | pd.DataFrame) and is_text(new.index):
+            # Read together, the labels may prove to be dates that neither part could settle alone.
+            values = as_data(new.reset_index(drop=True), "new", columns)
+            longer = replace(self, data=self.data.reset_index(drop=True)).extend(values).data
+            labels = _checked_index(old.append(new.index), "the fit's data with new")
+            return replace(self, data=longer.set_axis(labels.rename(old.name)))
+        added = as_data([new] if np.isscalar(new) else new, "new", columns, _dates_of(self.data))
+        if is_text(old) and is_dated(added.index):
+            dates = _checked_index(old, "the fit's data", added.index)
+            if is_dated(dates):
+                return replace(self, data=self.data.set_axis(dates)).extend(added)
         if not len(added):
             return self
         if is_dated(old) != is_dated(added.index):

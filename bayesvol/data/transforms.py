@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.labels import dated_labels
+from bayesvol.data.series import Data
 from bayesvol.errors import InputError
 
 
@@ -16,6 +18,7 @@ def log_returns(prices: Any) -> Any:
     ----------
     prices : Series, DataFrame, array or list
         Positive prices, oldest first. A missing price is a day without trading: the next return spans it.
+        Labels that are dates in text become dates, and the prices are put in their order.
 
     Returns
     -------
@@ -46,6 +49,10 @@ def row_label(label: object) -> str:
 
 def positive_prices(prices: Any, what: str = "prices") -> pd.Series:
     """Return prices as a float Series, missing ones included, or refuse them."""
+    if isinstance(prices, pd.DataFrame | np.ndarray) and prices.ndim == 2:
+        if prices.shape[1] != 1:
+            raise InputError(f"The {what} have {prices.shape[1]} columns. Pass one series at a time.")
+        prices = prices.iloc[:, 0] if isinstance(prices, pd.DataFrame) else prices[:, 0]
     try:
         series = pd.Series(prices)
         if series.dtype.kind in "mMbc":
@@ -55,6 +62,7 @@ def positive_prices(prices: Any, what: str = "prices") -> pd.Series:
         raise InputError(
             f"The {what} must be one series of numbers ({error}). bv.read_series reads one from a file."
         ) from None
+    series = _by_date(series, what)
     of = "" if series.name is None else f" of {series.name!r}"
     bad = series[(series <= 0) | np.isinf(series)]
     if len(bad):
@@ -71,8 +79,30 @@ def positive_prices(prices: Any, what: str = "prices") -> pd.Series:
     return series
 
 
+def _by_date(prices: Data, what: str) -> Data:
+    """Turn labels into dates. Sort by those that were not dates to pandas, since the user hardly could."""
+    labels = prices.index
+    if isinstance(labels, pd.DatetimeIndex | pd.MultiIndex):
+        return prices
+    dates = dated_labels(labels, f"the {what}")
+    prices = prices.set_axis(dates)
+    if dates.is_monotonic_increasing or not (isinstance(dates, pd.DatetimeIndex) or _are_date_numbers(labels)):
+        return prices
+    return prices.iloc[::-1] if dates.is_monotonic_decreasing else prices.sort_index(kind="stable")
+
+
+def _are_date_numbers(labels: pd.Index) -> bool:
+    """Know whole numbers such as 20210129 and 202101."""
+    if not pd.api.types.is_integer_dtype(labels) or labels.hasnans or labels.min() < 180_001:
+        return False
+    from bayesvol.data.dates import is_compact_date
+
+    return all(is_compact_date(str(label)) for label in labels)
+
+
 def _returns(prices: Any, from_growth: Callable[[Any], Any]) -> Any:
     if isinstance(prices, pd.DataFrame):
+        prices = _by_date(prices, "prices")
         columns = [_series_returns(column, from_growth) for _, column in prices.items()]
         if not columns:
             raise InputError("The table of prices has no columns.")

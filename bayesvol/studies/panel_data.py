@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.labels import date_readings, day_or_month, is_iso, spells_dates
 from bayesvol.data.series import Data, is_dated
 from bayesvol.errors import InputError, unknown_name
 
@@ -87,7 +88,7 @@ def _from_table(table: pd.DataFrame, series_column: Hashable, column: Hashable) 
         return _from_two_headers(table, series_column, column)
     if table.index.nlevels > 1:
         table, series_column = _from_levels(table, series_column)
-    elif not is_dated(table.index):
+    elif not is_dated(table.index) and not spells_dates(table.index):
         dating = [name for name, x in table.items() if name != series_column and _holds_dates(name, x)]
         table = table.set_index(dating[0]) if dating else table
     if series_column is None:
@@ -128,13 +129,12 @@ def _from_levels(table: pd.DataFrame, series_column: Hashable) -> tuple[pd.DataF
 
 def _holds_dates(name: Hashable, values: pd.Series | pd.Index) -> bool:
     kind = pd.api.types.infer_dtype(values)
-    if kind == "string" and pd.Series(values).dropna().str.match(r"\d{4}-\d\d-\d\d").all():
-        return True
-    if kind == "string" and str(name).lower() in _DATE_NAMES:
-        raise InputError(f"The dates in {name!r} are text. Convert them with pd.to_datetime.")
-    return kind in ("datetime64", "datetime", "date", "period") or (
-        kind == "integer" and str(name).lower() in _DATE_NAMES
-    )
+    named = str(name).lower() in _DATE_NAMES
+    if kind in ("string", "categorical") and spells_dates(labels := pd.Index(values)):
+        return named or not labels.dropna().str.isdigit().all()  # a code such as "200012" may name a series
+    if kind == "string" and named:
+        raise InputError(f"The text in {name!r} cannot be read as dates. Convert it with pd.to_datetime.")
+    return kind in ("datetime64", "datetime", "date", "period") or (kind == "integer" and named)
 
 
 def _label_column(table: pd.DataFrame) -> Hashable:
@@ -158,10 +158,22 @@ def _label_column(table: pd.DataFrame) -> Hashable:
     return found[0] if found else None
 
 
+def _sortable(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn dates in text into dates, unless the text sorts as they do."""
+    if is_iso(table.index) or not spells_dates(table.index):
+        return table
+    readings = date_readings(table.index, "the panel")
+    if len(readings) > 1:
+        doubt = day_or_month(table.index, readings, "the panel")
+        raise InputError(f"{doubt} Convert the dates with pd.to_datetime and its format=.")
+    return table.set_axis(readings[0])
+
+
 def _from_long(table: pd.DataFrame, series_column: Hashable, column: Hashable) -> Panel:
     for name in (series_column, column):
         if name is not None and name not in table.columns:
             raise unknown_name("column", name, table.columns)
+    table = _sortable(table)
     labels = table[series_column]
     if labels.hasnans:
         raise InputError(f"{labels.isna().sum()} row(s) have no {series_column}. Label or drop them.")
