@@ -12,11 +12,11 @@ from bayesvol.cli.estimation import remembered_warnings
 from bayesvol.cli.output import say
 from bayesvol.cli.source import Format, Source
 from bayesvol.data.series import is_dated, place
+from bayesvol.data.units import check_units
 from bayesvol.errors import DataWarning, InputError, warn
 from bayesvol.fit.fit import Fit
 
 _ROUNDING = 0.02  # of the data's spread; adjusted prices are rounded afresh in each download
-_OTHER_UNITS = 30
 _SURE_RUN = 20
 
 
@@ -33,8 +33,9 @@ def updated(fit: Fit, source: Source) -> Fit:
         new = _later_dates(old, read.data) if is_dated(old.index) else _later_rows(old, read.data)
         if not len(new):
             return fit
-        _check_size(old, new)
         moved = fit.update(new)
+        if fit.model.kind == "counts":  # which have no units for their model to check, but may be the wrong column
+            check_units(moved.sample, 0, fit.sample.n_rows)
     index = moved.sample.data.index
     line = f"Moved through {len(new):,} more of {source.file}, {place(index, len(old))} to {place(index, -1)}."
     say(line)
@@ -96,12 +97,3 @@ def _later_rows(old: Any, read: Any) -> Any:
             return read.iloc[end:].reset_index(drop=True)
     say("The file has no dates and does not repeat the fit's last values, so all its rows are taken as new.")
     return read.reset_index(drop=True)
-
-
-def _check_size(old: Any, new: Any) -> None:
-    typical = [np.median(abs(_values(x)), axis=0) for x in (new, old)]
-    with np.errstate(all="ignore"):
-        ratios = typical[0] / typical[1]
-    for ratio in ratios[np.isfinite(ratios) & (ratios > 0)] if len(new) >= 3 else ():
-        if not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-            warn(f"The new values are about {ratio:.2g} times the size of the fit's. Check their units.", DataWarning)

@@ -2,26 +2,65 @@
 
 import numpy as np
 
+from bayesvol.data.frequency import Frequency
+from bayesvol.data.jumps import Jump, find_jumps
 from bayesvol.data.series import Sample
+from bayesvol.data.stale import check_zeros
+from bayesvol.data.units import check_units
 from bayesvol.errors import DataWarning, warn
 
-_LONG_RUN_OF_ZEROS = 10
+# By the number of values: the typical step, over the typical size, below which they are levels. Returns have 1.4.
+_SMALL_STEPS = ((50, 0.4), (20, 0.2), (6, 0.03))
+_FEWEST_POSITIVE = 20
+_NAMED_JUMPS = 3
 
 
 def check_returns(sample: Sample, series: int = 0, first_row: int = 0) -> None:
-    """Warn if a series does not look like returns."""
-    returns = sample.values[series, first_row:]
-    if len(returns) >= 20 and returns.min() > 0:
-        warn(
-            "Every value is positive, so these look like prices or variances and not returns. Turn prices into"
-            " returns with log_returns(prices).",
-            DataWarning,
-        )
-    edges = np.flatnonzero(np.diff(returns == 0, prepend=False, append=False))
-    runs = edges[1::2] - edges[::2]
-    if len(runs) and runs.max() >= _LONG_RUN_OF_ZEROS:
-        warn(
-            f"{runs.max()} returns in a row are zero, from {sample.place(first_row + edges[2 * runs.argmax()])}."
-            " Stale or filled-in prices bias the volatility down: drop the dates without trading.",
-            DataWarning,
-        )
+    """Warn if a series, from `first_row` on, does not look like sound returns in one unit."""
+    returns = sample.values[series]
+    if first_row >= len(returns):
+        return
+    parts = {"these": returns[max(first_row, sample.n_history) :]}
+    if not first_row:
+        parts["those of history"] = returns[: sample.n_history]
+    for name, values in parts.items():
+        if sign := _sign_of_prices(values, name):
+            warn(f"{sign} and not returns. Turn prices into returns with log_returns(prices).", DataWarning)
+            return
+    check_zeros(sample, series, first_row)
+    # The last dates tell the spacing, and keep an update of a long series cheap.
+    jumps = find_jumps(returns, first_row, Frequency.of(sample.data.index[-2000:]).days)
+    if jumps:
+        _warn_of_jumps(sample, returns, jumps, first_row)
+    explained = [row for jump in jumps for row in (jump.row, jump.last_row)]
+    check_units(sample, series, first_row, leave_out=explained)
+
+
+def _sign_of_prices(values: np.ndarray, name: str) -> str | None:
+    moving = values[values != 0]
+    steps = abs(np.diff(moving))
+    steps = steps[steps > 0]
+    limit = next((limit for count, limit in _SMALL_STEPS if len(steps) + 1 >= count), None)
+    if limit is not None and np.median(steps) < limit * np.median(abs(moving)):
+        return f"Each value is close to the one before, so {name} look like prices, log prices or gross returns"
+    if len(values) >= _FEWEST_POSITIVE and values.min() > 0:
+        return f"Every value is positive, so {name} look like prices or variances"
+    return None
+
+
+def _warn_of_jumps(sample: Sample, returns: np.ndarray, jumps: list[Jump], first_row: int) -> None:
+    sentences = []
+    for jump in jumps[:_NAMED_JUMPS]:
+        found = f"The return of {returns[jump.row]:.4g} at {sample.place(jump.row)}"
+        cause = jump.cause
+        if jump.undone_at is not None:
+            found += f" is undone at {sample.place(jump.undone_at)}"
+        else:
+            found += " is far beyond those around it"
+            if jump.factor is not None and jump.row == len(returns) - 1:  # nothing later tells these apart
+                cause += ", a bad price or a value in other units" if first_row else " or a bad price"
+        sentences.append(f"{found}: the likely cause is {cause}.")
+    if len(jumps) > _NAMED_JUMPS:
+        sentences.append(f"There are {len(jumps) - _NAMED_JUMPS} more such.")
+    cure = "One such return can decide the fit and its forecasts. Unless it is real, mend it or use adjusted prices."
+    warn(" ".join([*sentences, cure]), DataWarning)

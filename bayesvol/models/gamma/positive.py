@@ -5,6 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from bayesvol.data.series import Sample
+from bayesvol.data.stale import check_repeats
+from bayesvol.data.units import check_units
 from bayesvol.errors import DataWarning, InputError, warn
 from bayesvol.models.base import Model
 from bayesvol.models.priors import Prior
@@ -39,7 +41,7 @@ class PositiveModel(Model):
 
 
 def check_variances(sample: Sample, series: int = 0, first_row: int = 0, zeros: bool = False) -> None:
-    """Refuse values that cannot be variances, and warn of gross outliers."""
+    """Refuse values that cannot be variances, and warn of gross outliers, filled-in values and mixed units."""
     x = sample.values[series, first_row:]
     if (negative := x < 0).any():
         row = int(negative.argmax())
@@ -57,6 +59,9 @@ def check_variances(sample: Sample, series: int = 0, first_row: int = 0, zeros: 
             " all), but this model needs positive values. Drop dates without trading, or use the gamma-zero"
             " models ARG(zeros=True) or GARG(zeros=True), which have an atom at zero."
         )
+    check_repeats(sample, series, first_row)
+    if check_units(sample, series, first_row, squared=True):
+        return  # the units explain any outliers
     positive = sample.values[series][sample.values[series] > 0]
     if len(positive) >= 20 and (far := np.flatnonzero(x > _OUTLIER * np.quantile(positive, 0.9))).size:
         dates = ", ".join(sample.place(first_row + row) for row in far[np.argsort(-x[far])][:5])
