@@ -7,10 +7,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayesvol.data.cells import cell_type
+from bayesvol.data.crsp import total_returns
 from bayesvol.data.dates import is_compact_date
 from bayesvol.data.settings import listing, option, quoted
 from bayesvol.data.table import Column, Table
-from bayesvol.data.vocabulary import PRICE_ROLES, TIME_ROLES, words
+from bayesvol.data.vocabulary import PRICE_ROLES, TIME_ROLES, bar_moment, fold, words
 from bayesvol.errors import InputError, unknown_name
 
 KINDS = ("prices", "returns", "variance")
@@ -70,9 +71,10 @@ def _holds_dates(column: Column) -> bool:
     if whole is None or column.role is not None or column.position > 1:
         return False
     steps = np.diff(whole)
-    unix = 4e8 < np.median(whole) < 4e9 or 4e11 < np.median(whole) < 4e12
-    compact = np.mean([is_compact_date(str(int(number))) for number in whole]) > 0.7
-    if column.position == 0 and compact and np.median(whole) > 1e7:
+    unix = any(4e8 < np.median(whole) / per_second < 4e9 for per_second in (1, 1e3, 1e6, 1e9))
+    spelled = np.mean([is_compact_date(str(int(number))) for number in whole])
+    compact = spelled > 0.7
+    if column.position == 0 and compact and (np.median(whole) > 1e7 or (spelled > 0.9 and len(whole) >= 6)):
         return True
     return bool((compact or (unix and column.position == 0)) and ((steps >= 0).all() or (steps <= 0).all()))
 
@@ -85,7 +87,11 @@ def date_columns(table: Table) -> list[Column]:
     if given is not None:
         return [named_column(table, given, "date_column")]
     found = [column for column in table.columns if _holds_dates(column)]
-    found.sort(key=lambda column: (column.type != "date", not _is_plain_date_name(column) and column.position > 0))
+    # A bar is dated by its opening, and never by the moment of its high or low.
+    moments = [bar_moment(column.name) for column in found]
+    passed_over = ("high", "low", "close") if "open" in moments else ("high", "low")
+    found = [column for column, moment in zip(found, moments, strict=True) if moment not in passed_over] or found
+    found.sort(key=lambda column: (column.type != "date", not _is_main_date(column)))
     if found:
         return found
     for column in table.columns:
@@ -105,6 +111,10 @@ def _first_digits(column: Column) -> str:
 
 def _is_plain_date_name(column: Column) -> bool:
     return column.role in TIME_ROLES and sum(not word.isdigit() for word in words(column.labels[0])) == 1
+
+
+def _is_main_date(column: Column) -> bool:
+    return column.position == 0 or _is_plain_date_name(column) or fold(column.name) == "timeopen"
 
 
 def dates_for(column: Column, candidates: list[Column]) -> Column | None:
@@ -199,6 +209,8 @@ def likeliest(columns: list[Column], kind: str | None) -> list[Column]:
     def having(*roles: str | None) -> list[Column]:
         return [column for column in columns if column.role in roles]
 
+    if kind in (None, "returns") and not having("adjusted close", "variance") and (returns := total_returns(columns)):
+        return returns
     for role in _ROLES_OF_KIND.get(kind or "", ()):
         if having(role):
             return having(role)
@@ -213,6 +225,11 @@ def likeliest(columns: list[Column], kind: str | None) -> list[Column]:
 
 def series_kind(values: np.ndarray, name: str, role: str | None) -> str:
     """Tell prices, returns and variances apart, by the header and by how the values move."""
+    if role in PRICE_ROLES and {"log", "ln"} & set(words(name)) and np.mean(values < 0) <= 0.1:
+        raise InputError(
+            f"By its header, {quoted(name)} holds log prices. Give a column of prices or returns, or if the header"
+            f" misleads, say what it holds with {option('kind')}."
+        )
     positive = values[values > 0]
     moves = np.abs(np.diff(np.log(positive)))
     typical_move = float(np.quantile(moves, 0.75)) if len(moves) >= 2 else np.nan

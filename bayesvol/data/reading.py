@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bayesvol.data import choosing
+from bayesvol.data import choosing, crsp
+from bayesvol.data.bars import label_bars
 from bayesvol.data.rows import Log, data_rows, make_series, read_values
 from bayesvol.data.settings import Settings, listing, option, quoted
 from bayesvol.data.table import Column, Table, is_missing, load_table
@@ -74,7 +75,7 @@ def read_series(
         The file, of at most 1 GB, 10 million rows and 100 million cells. It may be compressed.
     column : str or int, optional
         A header, or a position counted from 1. By default the adjusted close, else the close, the price,
-        the return or the only column of numbers.
+        the return or the only column of numbers. Of a CRSP export it is RET.
     series : str, optional
         The series to take from a long panel, or from a header with a row of tickers.
     series_column : str, optional
@@ -194,6 +195,11 @@ def read_table(path: FilePath, **options: Any) -> pd.DataFrame:
     that concern the file: `dayfirst`, `date_format`, `date_column`, `decimal`, `separator`, `encoding`,
     `sheet` and `missing`.
     """
+    return read_titled_table(path, **options)[0]
+
+
+def read_titled_table(path: FilePath, **options: Any) -> tuple[pd.DataFrame, list[str]]:
+    """Return what `read_table` does, and the lines above the header."""
     with _Opened(path, options) as (table, log):
         for name in ("series_column", "duplicates"):
             if getattr(table.settings, name) is not None:
@@ -210,7 +216,7 @@ def read_table(path: FilePath, **options: Any) -> pd.DataFrame:
                 frame[column.name] = read_values(table, column, rows, log)
             else:
                 frame[column.name] = [text or None for text in column.cells.take(rows).to_pylist()]
-        return pd.DataFrame(frame)
+        return pd.DataFrame(frame), table.titles
 
 
 class _Opened:
@@ -227,6 +233,7 @@ class _Opened:
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
         self.log.notes += table.notes
+        self.log.doubts += table.doubts
         self.log.dropped.update(table.skipped)
         return table, self.log
 
@@ -280,6 +287,8 @@ def _one_series(
 ) -> tuple[pd.Series, Column]:
     dating = choosing.date_columns(table)
     dates = choosing.read_dates(table, dating[0]) if dating else None
+    if note := label_bars(table, dates):
+        log.notes.append(note)
     label = choosing.label_column(table, dates)
     if label is not None and series is None and column is not None and not table.find(column):
         series, column = (str(column), None) if str(column) in pc.unique(label.cells).to_pylist() else (None, column)
@@ -291,6 +300,10 @@ def _one_series(
             )
         candidates = own
     taken = _single(candidates, kind)
+    if doubt := crsp.unadjusted_doubt(table, taken):
+        (log.doubts if column is None else log.notes).append(doubt)
+    elif column is None and taken in crsp.total_returns(table.columns):
+        log.notes.append(f"CRSP's {quoted(taken.name)} is a simple return in decimals, with splits and dividends.")
     source = choosing.dates_for(taken, dating)
     if source is not None and len(dating) > 1:
         dates = dates if source is dating[0] else choosing.read_dates(table, source)
@@ -346,7 +359,7 @@ def _pick(groups: dict[str, np.ndarray], label: Column, series: str | None) -> s
 
 def _panel_fields(columns: list[Column]) -> list[Column]:
     """Keep one field of each series. A lone ticker that reads like a field (LOW, RET) is a series."""
-    best = choosing.likeliest(columns, "prices")
+    best = choosing.likeliest(columns, None if crsp.total_returns(columns) else "prices")
     fields = [column for column in columns if column.role is not None]
     if best[0].role in (*PRICE_ROLES, "return") and 2 * len(fields) > len(columns):
         return best

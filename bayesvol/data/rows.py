@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.cells import cell_type
+from bayesvol.data.crsp import missing_codes
 from bayesvol.data.numbers import matches
 from bayesvol.data.settings import listing, option, quoted
 from bayesvol.data.table import Column, Table, is_missing
@@ -88,7 +89,7 @@ def _refuse_ragged(table: Table, columns: list[Column], rows: np.ndarray) -> Non
         return
     widths = table.widths[rows]
     usual = int(np.bincount(widths).argmax())
-    named = max((c.position + 1 for c in table.columns if c.labels), default=usual)
+    named = max((c.position + 1 for c in table.columns if c.labels and not c.inferred), default=usual)
     odd = np.zeros(len(rows), bool)
     for column in table.columns:
         if column.position >= named:
@@ -138,7 +139,10 @@ def read_values(table: Table, column: Column, rows: np.ndarray, log: Log) -> np.
             )
     codes = np.isin(values, _SENTINELS)
     others = values[~codes & ~np.isnan(values)]
-    if codes.any() and len(others) and others.min() > values[codes].max() / 2:
+    if codes.any() and not (len(others) and others.min() > values[codes].max() / 2):
+        codes[:] = False
+    codes |= missing_codes(column, values)
+    if codes.any():
         reasons["code for a missing value"] = int(codes.sum())
         log.doubts.append(f"Took {values[codes][0]:g} in {quoted(column.name)} for the code of a missing value.")
         values[codes] = np.nan

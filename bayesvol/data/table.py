@@ -16,6 +16,7 @@ from bayesvol.data.layout import dates_down, find_layout
 from bayesvol.data.numbers import evident_mark, matches, parse_numbers
 from bayesvol.data.settings import Settings, option, quoted
 from bayesvol.data.sources import open_source
+from bayesvol.data.stacked import first_table
 from bayesvol.data.vocabulary import MISSING, TIME_ROLES, field_likeness, fold, role
 from bayesvol.errors import InputError
 
@@ -28,6 +29,7 @@ class Column:
     labels: tuple[str, ...]
     position: int
     stored: pd.Series | pa.Array
+    inferred: bool = False  # the labels come from the values, and not from a header
 
     @cached_property
     def cells(self) -> pa.Array:
@@ -70,7 +72,7 @@ def is_missing(cells: pa.Array, marks: list[str]) -> np.ndarray:
 
 @dataclass
 class Table:
-    """The rows below the header. `skipped` counts the rows left out, by reason."""
+    """The rows below the header. `skipped` counts the rows left out, by reason; `titles` are the lines above."""
 
     columns: list[Column]
     lines: np.ndarray
@@ -79,6 +81,8 @@ class Table:
     widths: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
+    titles: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def place(self, row: int, column: Column | None = None) -> str:
         """Name a row, or a cell, for a message."""
@@ -137,7 +141,12 @@ def load_table(path: str | os.PathLike[str], settings: Settings) -> Table:
     """Open a file and find its table."""
     source = open_source(path, settings)
     if isinstance(source, Grid):
-        return _from_grid(dates_down(source), settings)
+        grid, later_rows, doubt = first_table(dates_down(source), settings.duplicates is not None)
+        table = _from_grid(grid, settings)
+        if doubt is not None:
+            table.skipped["second table"] = later_rows
+            table.doubts.append(doubt)
+        return table
     if source.empty:
         raise InputError("The file is empty.")
     levels = [[tidy(str(x)) for x in source.columns.get_level_values(i)] for i in range(source.columns.nlevels)]
@@ -168,6 +177,7 @@ def _from_grid(grid: Grid, settings: Settings) -> Table:
         grid.widths[layout.start :][keep] if grid.separator else None,
         grid.notes,
         {"title": layout.titles, "comment": int(comments.sum()), "repeated header": int(repeats.sum())},
+        [", ".join(filter(None, row)) for row in grid.rows(range(layout.titles), 24)],
     )
     _refuse_second_header(table)
     return table

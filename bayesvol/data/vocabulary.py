@@ -34,8 +34,8 @@ _ROLES = {
     "variance": _set("rv rk bv bpv rsv medrv minrv variance varianz varianza variância 方差 分散 дисперсия"),
     "volatility": _set("volatility volatilität volatilité volatilidad volatilità sigma stdev 波动率"),
     "return": _set(
-        "return returns ret rets retx logret logreturn logreturns rendite renditen rendement rendements "
-        "rendimiento rendimientos rendimento rentabilidad retorno retornos avkastning zwrot zwrotu getiri "
+        "return returns ret rets retx dlyret mthret logret logreturn logreturns rendite renditen rendement "
+        "rendements rendimiento rendimientos rendimento rentabilidad retorno retornos avkastning zwrot zwrotu getiri "
         "доходность 收益率 報酬率 収益率 リターン 수익률 بازده"
     ),
     "change": _set(
@@ -62,7 +62,7 @@ _ROLES = {
         "현재가 قیمت السعر מחיר"
     ),
     "date": _set(
-        "date dates datetime timestamp dt datadate tradedate caldt period datum data fecha dato "
+        "date dates datetime timestamp dt datadate tradedate caldt dlycaldt mthcaldt period datum data fecha dato "
         "tarih tanggal "
         "päivä päivämäärä ngày zeitpunkt epoch unix дата ημερομηνία 日付 日時 年月日 日期 날짜 일자 "
         "تاریخ تاريخ التاريخ תאריך"
@@ -133,6 +133,12 @@ def _has(found: list[str], known: frozenset[str]) -> bool:
     )
 
 
+def bar_moment(header: str) -> str | None:
+    """Return "open", "high", "low" or "close" for the header of that price's time, such as timeOpen or close_time."""
+    found = re.fullmatch("(?:date|time)(open|high|low|close)|(open|high|low|close)time", "".join(words(header)))
+    return (found[1] or found[2]) if found else None
+
+
 @lru_cache(maxsize=4096)
 def role(header: str) -> str | None:
     """Say what a header stands for, such as "close", "return" or "date"."""
@@ -140,6 +146,8 @@ def role(header: str) -> str | None:
     if "to" in found and "close" in found:
         return "return"
     if found[-1:] in (["date"], ["time"]) and len(found) > 1 and "to" not in found:
+        return "date"
+    if bar_moment(header):
         return "date"
     for name, known in _ROLES.items():
         if _has(found, known):
