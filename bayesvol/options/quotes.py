@@ -1,5 +1,6 @@
 """From a plain table of option quotes to a clean panel of implied volatilities."""
 
+import datetime
 import os
 from dataclasses import dataclass
 
@@ -55,6 +56,7 @@ def prepare_quotes(
     min_days: int = 15,
     max_days: int = 180,
     holidays: Holidays = "nyse",
+    quote_date: str | datetime.date | np.datetime64 | None = None,
 ) -> Quotes:
     """Find forwards, filter a table of European option quotes, and give their implied volatilities.
 
@@ -63,11 +65,14 @@ def prepare_quotes(
     source
         A DataFrame or a file with the columns `quote_date`, `expiry`, `type` (C or P), `strike`, `bid` and
         `ask`. Forwards and discount factors come from put-call parity, unless there are columns `forward`
-        and `discount`. A column `root` keeps chains with the same dates apart.
+        and `discount`. A column `root` keeps chains with the same dates apart. Calls and puts may also stand
+        side by side, as in the chains that CBOE's site saves.
     min_days, max_days
         The maturities to keep, in calendar days.
     holidays
         Weekdays without trading: ``"nyse"``, a list of dates, or None.
+    quote_date
+        The day of all the quotes, where no column gives it. By default it is the date in the title of a file.
 
     Raises
     ------
@@ -76,7 +81,7 @@ def prepare_quotes(
         Crossed and repeated quotes are dropped with a warning that names their rows.
     """
     require_count("max_days", max_days, minimum=require_count("min_days", min_days))
-    table = read_quote_table(source)
+    table = read_quote_table(source, quote_date)
     dropped: dict[str, int] = {}
 
     def drop(reason: str, rows: pd.Series | np.ndarray, warning: str = "") -> pd.DataFrame:
