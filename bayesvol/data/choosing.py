@@ -89,6 +89,8 @@ def date_columns(table: Table) -> list[Column]:
     found = [column for column in table.columns if _holds_dates(column)]
     # A bar is dated by its opening, and never by the moment of its high or low.
     moments = [bar_moment(column.name) for column in found]
+    if any(fold(column.name) == "timeopen" for column in found):  # CoinMarketCap's timestamp is that of the close
+        moments = ["close" if fold(c.name) == "timestamp" else m for c, m in zip(found, moments, strict=True)]
     passed_over = ("high", "low", "close") if "open" in moments else ("high", "low")
     found = [column for column, moment in zip(found, moments, strict=True) if moment not in passed_over] or found
     found.sort(key=lambda column: (column.type != "date", not _is_main_date(column)))
@@ -99,6 +101,8 @@ def date_columns(table: Table) -> list[Column]:
             return [column]
     for column in table.columns:
         counts = column.type == "number" and (_is_counter(column) or float(_first_digits(column)) < 1000)
+        if counts and re.fullmatch(r"\d{1,3}([,.]\d{3}){2,}", column.sample[0]):
+            counts = False  # 20,210,129 is a date that a spreadsheet took for an amount
         datelike = column.type == "text" and all(len(re.findall(r"\d", text)) >= 3 for text in column.sample[:9])
         if (column.role == "date" and not counts) or (datelike and column.role != "series"):
             return [column]  # so that dates we cannot read are refused, and not passed over

@@ -1,6 +1,7 @@
 """A file as named columns, each turned into numbers or dates only when it is asked for."""
 
 import os
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -180,7 +181,19 @@ def _from_grid(grid: Grid, settings: Settings) -> Table:
         [", ".join(filter(None, row)) for row in grid.rows(range(layout.titles), 24)],
     )
     _refuse_second_header(table)
+    table.doubts += _values_in_header(layout.headers, grid.rows([layout.start])[0])
     return table
+
+
+def _values_in_header(headers: list[list[str]], first_row: list[str]) -> list[str]:
+    """Doubt header rows with decimals where the data have them: they may be data whose dates are words."""
+    decimal = re.compile(r"-?\d+[.,]\d+").fullmatch
+    places = [i for i, cell in enumerate(first_row) if decimal(cell)]
+    rows = [row for row in headers[1:] if places and all(cell_type(row[i]) == "number" for i in places)]
+    rows = [row for row in rows if any(decimal(row[i]) for i in places)]
+    if not rows:
+        return []
+    return [f"Took {len(rows)} row(s) with values but no date, such as {quoted(rows[0][0])}, for part of the header."]
 
 
 def _name_columns(headers: list[list[str]], stored: list[pd.Series] | list[pa.Array]) -> list[Column]:

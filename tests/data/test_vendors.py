@@ -126,6 +126,7 @@ BARS = {
     "close, high, low, open": bars("{d:%F},{c},{h},{l},{o},{v}"),
     "CoinMarketCap": bars(CMC_ROW, CMC, order=-1),
     "CoinMarketCap in lower case": bars(CMC_ROW, CMC.lower()),
+    "CoinMarketCap reordered": bars("{d:%F}T23:59:59Z;{c};{d:%F}T00:00:00Z", "timestamp;close;timeOpen"),
     "CoinMarketCap with row numbers": bars("{v};" + CMC_ROW, ";" + CMC),
     "CoinMarketCap in Unix time": bars(
         "{t}000;{end}999;{end}000;{end}111;{o};{h};{l};{c}",
@@ -160,3 +161,10 @@ def test_four_unrelated_series_are_no_bars(save):
 def test_a_column_of_log_prices_is_not_taken_for_prices(save):
     with pytest.raises(InputError, match="log prices"):
         read_input(save(pd.Series(np.log(PRICES), DATES, name="log_close").to_csv()))
+
+
+def test_dates_that_were_spoilt_are_not_passed_over(save):
+    with pytest.raises(InputError, match="'20,210,222'"):
+        read_series(save(bars('"{d:%Y%m%d}",{c}', "date,close").replace('"20210', '"20,210,')))
+    with pytest.warns(DataWarning, match="1 row.* 'opening day'"):
+        read_series(save(bars("{d:%F},{o},{c}", "date,open,close").replace("2021-02-22", "opening day")))
