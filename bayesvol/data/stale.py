@@ -30,7 +30,7 @@ def check_zeros(sample: Sample, series: int, first_row: int) -> None:
     values, counts = np.unique(own, return_counts=True)
     common = values[counts.argmax()]
     # Taking off the mean turns the zeros into another small number.
-    level = common if abs(common) < own.std() / 5 else 0.0
+    level = common if abs(common) < abs(own).mean() / 4 else 0.0
     stale = own == level
     where = _where_stale(sample, stale)
     if where is not None:
