@@ -56,6 +56,8 @@ def price(
     out: Annotated[Path | None, _option("--out", "DIR", "A folder for prices.csv and a plot.")] = None,
 ) -> int:
     """Price European options from a saved fit or calibration."""
+    from bayesvol.data.frequency import Frequency
+
     terms: dict[str, Any] = {"spot": spot, "strikes": _numbers("--strikes", strikes), "days": _numbers("--days", days)}
     terms |= {"rate": rate, "dividend": dividend, "kind": kind, "night": night, "prob": prob}
     saved = open_fit(fit)
@@ -65,6 +67,10 @@ def price(
     hidden = "^delta_" if saved.is_posterior else "_lower$|_upper$"
     shown = table.drop(columns=table.filter(regex=hidden).columns).reset_index()
     print_table(shown, f"European {kind}s under {saved.model.name}, spot {spot:g}", index=False)
+    if not (frequency := Frequency.of_sample(saved.sample)).is_daily:
+        spans = zip(table.attrs["days"], table.attrs["steps"], strict=True)
+        taken = ", ".join(f"{steps} for {expiry} days" for expiry, steps in spans)
+        say(f"\nThe fit is to {frequency.name} data. Steps of one {frequency.unit}, scaled to the exact time: {taken}.")
     if not saved.is_risk_neutral:
         say("\nThis is a fit to history, so the prices carry no variance risk premium.")
     if out:

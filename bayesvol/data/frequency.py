@@ -5,11 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesvol.data.series import is_dated
+from bayesvol.data.series import Sample, is_dated
 
 DAYS_PER_YEAR = 252
 _CALENDAR_YEAR = 365.25
 _SESSION_HOURS = 6.5  # assumed where the data cover no whole day
+_FEWEST_DATES = 3
+_ENOUGH_DATES = 20
+_NEXT_DAY = 1.75  # the longest gap, in calendar days, between the closes of two days in a row
+_LONG_WEEKEND = 4.5  # the same among a few dates, of which no two need be in a row
+_DAILY_SHARE = 0.25  # of such gaps, from which a series is daily
 
 
 @dataclass(frozen=True)
@@ -40,27 +45,45 @@ class Frequency:
         """The number of observations in a year."""
         return DAYS_PER_YEAR / self.days
 
+    @property
+    def is_daily(self) -> bool:
+        """Whether one observation is one trading day."""
+        return self == DAILY
+
     @classmethod
     def of(cls, index: pd.Index) -> "Frequency":
-        """Tell the frequency from the typical gap between dates. Undated data count as daily."""
-        if not is_dated(index) or len(index) < 3:
+        """Tell the frequency from the typical gap between dates. Undated data, and under 3 dates, count as daily."""
+        if not is_dated(index) or len(index) < _FEWEST_DATES:
             return DAILY
-        dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+        dates = _local_times(index)
         gaps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+        counts = np.unique(dates.normalize().to_numpy(), return_counts=True)[1]
+        if np.median(counts) > 1:
+            return _intraday(gaps, counts)
+        # Not the median gap: weekends and holidays are half the gaps of a short or thinly traded daily series.
+        next_day = _NEXT_DAY if len(index) >= _ENOUGH_DATES else _LONG_WEEKEND
+        if np.mean(gaps < next_day) >= _DAILY_SHARE:
+            return DAILY
         gap = float(np.median(gaps))
-        if gap < 0.75:
-            return _intraday(dates, gap)
         for shortest, longest, named in _NAMED:
             if shortest <= gap <= longest:
                 return named
-        days = max(round(float(gaps[gaps <= 3 * gap].mean()) * DAYS_PER_YEAR / _CALENDAR_YEAR), 1)
-        return DAILY if days == 1 else Frequency(f"{days}-day", f"{days}-day period", float(days))
+        return _several_days(float(gaps[gaps <= 3 * gap].mean()))
+
+    @classmethod
+    def of_sample(cls, sample: Sample) -> "Frequency":
+        """Tell the frequency of the fitted dates. Where those are few, the history and later dates count too."""
+        index = sample.data.index
+        if sample.n_fitted >= _ENOUGH_DATES or not is_dated(index):
+            return cls.of(index[: sample.n_fitted])
+        if sample.history is not None and is_dated(sample.history.index):
+            index = _local_times(sample.history.index).append(_local_times(index))
+        return cls.of(index)
 
 
 DAILY = Frequency("daily", "day", 1.0)
 # With the range of the median gap, in calendar days.
 _NAMED = (
-    (0.75, 1.75, DAILY),
     (6, 8, Frequency("weekly", "week", DAYS_PER_YEAR / 52)),
     (27, 33, Frequency("monthly", "month", DAYS_PER_YEAR / 12)),
     (85, 95, Frequency("quarterly", "quarter", DAYS_PER_YEAR / 4)),
@@ -68,8 +91,25 @@ _NAMED = (
 )
 
 
-def _intraday(dates: pd.DatetimeIndex, gap: float) -> Frequency:
-    counts = np.unique(dates.normalize().to_numpy(), return_counts=True)[1]
+def step_name(index: pd.Index) -> str:
+    """Name one step along an index for a label: "day", "week" or the like, and "observation" without dates."""
+    return Frequency.of(index).unit if is_dated(index) and len(index) >= _FEWEST_DATES else "observation"
+
+
+def _local_times(index: pd.Index) -> pd.DatetimeIndex:
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index).tz_localize(None)
+
+
+def _several_days(gap: float) -> Frequency:
+    days = gap * DAYS_PER_YEAR / _CALENDAR_YEAR
+    # Holidays blur a whole number of trading days by a few percent. Three dates a week are no whole number.
+    days = float(round(days)) if abs(days - round(days)) < 0.05 * days else round(days, 1)
+    return Frequency(f"{days:g}-day", f"{days:g}-day period", days)
+
+
+def _intraday(gaps: np.ndarray, counts: np.ndarray) -> Frequency:
+    """From the gaps in days, and the number of observations on each calendar day."""
+    gap = float(np.quantile(gaps[gaps > 0], 0.25, method="lower"))  # with two bars a day, every other gap is a night
     # The first and the last day may be cut short.
     each_day = np.median(counts[1:-1]) if len(counts) > 2 else max(counts.max(), _SESSION_HOURS / 24 / gap)
     seconds = gap * 86_400

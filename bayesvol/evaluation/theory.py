@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from bayesvol.data.frequency import DAILY, Frequency
 from bayesvol.errors import InputError, require_count
 from bayesvol.evaluation.tables import noted
 from bayesvol.fit.blocks import thin
@@ -82,6 +83,10 @@ class _Subject:
     @property
     def is_posterior(self) -> bool:
         return self.fit is not None and self.fit.is_posterior
+
+    @property
+    def frequency(self) -> Frequency:
+        return DAILY if self.fit is None else Frequency.of_sample(self.fit.sample)
 
     def table(self, quantities: Mapping[str, Any], prob: float) -> pd.DataFrame:
         """A row for each quantity. A posterior mean would be infinite if one draw's value were."""
@@ -282,14 +287,16 @@ def fisher_information(
     return pd.DataFrame(n * np.mean(found, axis=0), labels, labels)
 
 
-def _limit(subject: _Subject, step: float) -> dict[str, Any]:
+def _step(subject: _Subject, step: float | None) -> float:
+    if step is None:
+        return 1 / subject.frequency.per_year
     if isinstance(step, bool) or not isinstance(step, Real) or not 0 < step < math.inf:
-        raise InputError(f"step is the length of a date, such as 1/252 of a year. It cannot be {step!r}.")
-    return subject.model.theory.diffusion(subject.p, step)
+        raise InputError(f"step is the length of an observation, such as 1/252 of a year. It cannot be {step!r}.")
+    return step
 
 
 def diffusion_limit(
-    source: Fit | Model, params: Given = None, *, step: float = 1 / 252, prob: float = 0.95
+    source: Fit | Model, params: Given = None, *, step: float | None = None, prob: float = 0.95
 ) -> pd.DataFrame:
     """Give the parameters of dV = k (level - V) dt + vol_of_variance V dB + g sqrt(V) dW, the limit of QGARCH.
 
@@ -300,8 +307,9 @@ def diffusion_limit(
     ----------
     source : Fit, or a model with `params`
         QGARCH or GARCH(1,1).
-    step : float
-        The length of a date. The default makes time a year of 252 dates, and V an annual variance.
+    step : float, optional
+        The length of an observation. The default counts time in years, so that V is an annual variance: 1/52 for a
+        weekly fit, and 1/252 for a daily or undated fit or for a model.
 
     Returns
     -------
@@ -309,7 +317,8 @@ def diffusion_limit(
         A row for each parameter, with the columns of `moments`. A value that does not exist is inf.
     """
     subject = _Subject.of(source, params)
-    return subject.table({name: x for name, x in _limit(subject, step).items() if name != "inflow"}, prob)
+    limit = subject.model.theory.diffusion(subject.p, _step(subject, step))
+    return subject.table({name: x for name, x in limit.items() if name != "inflow"}, prob)
 
 
 class DiffusionPaths(NamedTuple):
@@ -326,7 +335,7 @@ def simulate_diffusion(
     dates: int = 252,
     paths: int = 1000,
     parts: int = 20,
-    step: float = 1 / 252,
+    step: float | None = None,
     seed: Seed = None,
 ) -> DiffusionPaths:
     """Simulate `diffusion_limit`, truncated at zero, with `parts` steps of Euler's scheme to each date.
@@ -338,13 +347,15 @@ def simulate_diffusion(
     source : Fit, or a model with `params`
     dates, paths, parts : int
         How many dates, paths, and steps to a date.
-    step : float
+    step : float, optional
         As for `diffusion_limit`.
     seed : int or Generator, optional
     """
     paths, dates, parts = require_count("paths", paths), require_count("dates", dates), require_count("parts", parts)
     subject = _Subject.of(source, params)
-    limit, chosen = _limit(subject, step), thin(np.arange(len(subject.draws)), paths)
+    step = _step(subject, step)
+    limit = subject.model.theory.diffusion(subject.p, step)
+    chosen = thin(np.arange(len(subject.draws)), paths)
     if not np.isfinite(limit["vol_of_variance"]).all():
         raise InputError(
             "Some draws have nu <= 4, and so no diffusion limit. Fit with a prior that keeps nu above 4, or pass"
@@ -366,6 +377,7 @@ def intraday_paths(
     Parameters
     ----------
     source : Fit, or a model with `params`
+        A fit must be to daily or undated data.
     days, parts, paths : int
         How many days, returns in a day, and paths.
     seed : int or Generator, optional
@@ -377,5 +389,10 @@ def intraday_paths(
     """
     paths, days, parts = require_count("paths", paths), require_count("days", days), require_count("parts", parts)
     subject = _Subject.of(source, params, min(paths, _SOME))
+    if not (frequency := subject.frequency).is_daily:
+        raise InputError(
+            f"intraday_paths splits days, and the fit is to {frequency.name} data. Fit daily returns, or pass"
+            f" fit.model and fit.params to split each {frequency.unit} instead."
+        )
     each = math.ceil(paths / len(subject.draws))
     return thin(continuous.intraday_returns(subject.next_law(), days, parts, each, generator(seed)), paths)

@@ -8,30 +8,32 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayesvol.errors import InputError
+from bayesvol.options.horizon import Horizon
 from bayesvol.options.terms import Array
 from bayesvol.options.values import BATCHES, Values
 
 
 @dataclass(frozen=True, eq=False)
 class MixturePricer:
-    """Prices from laws of one draw and one row each. `factor` makes their variance daily and decimal."""
+    """Prices from laws of one draw and one row each. `factor` gives the decimal variance of one step."""
 
     laws: Sequence[Any]
     factor: float
     paths: int
     rng: np.random.Generator
 
-    def __call__(self, days: int, log_moneyness: Array) -> Values:
+    def __call__(self, horizon: Horizon, log_moneyness: Array) -> Values:
+        factor = self.factor * horizon.stretch
         value, delta = np.empty((2, BATCHES, len(self.laws), len(log_moneyness)))
         for i, law in enumerate(self.laws):
             simulate = getattr(law, "variance_paths", law.simulate)
-            pieces = max(1, min(BATCHES, self.paths * days >> 20))
+            pieces = max(1, min(BATCHES, self.paths * horizon.steps >> 20))
             sizes = map(len, np.array_split(np.arange(self.paths), pieces))
-            total = np.concatenate([simulate(days, size, self.rng)[0, 0].sum(axis=1) for size in sizes])
+            total = np.concatenate([simulate(horizon.steps, size, self.rng)[0, 0].sum(axis=1) for size in sizes])
             if not np.isfinite(total).all():
-                raise InputError(f"The variance explodes within {days} days, so it gives no price.")
+                raise InputError(f"The variance explodes within {horizon.days} days, so it gives no price.")
             # A variance may be exactly 0.
-            spread = np.sqrt(np.maximum(self.factor * total, np.finfo(float).tiny)).reshape(BATCHES, -1)
+            spread = np.sqrt(np.maximum(factor * total, np.finfo(float).tiny)).reshape(BATCHES, -1)
             for j, k in enumerate(log_moneyness):
                 side = 1 if k >= 0 else -1
                 asset, cash = (ndtr(side * (half * spread - k / spread)).mean(axis=1) for half in (0.5, -0.5))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError
 from bayesvol.models.base import Model
@@ -18,6 +19,7 @@ from bayesvol.models.space import Space
 from bayesvol.models.target import Target
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.fourier_pricer import FourierPricer
+from bayesvol.options.horizon import Horizon
 from bayesvol.options.likelihood import quote_likelihood
 from bayesvol.options.quotes import Quotes, prepare_quotes
 from bayesvol.options.terms import Array, number, variance_factor
@@ -56,6 +58,11 @@ class Panel:
         if len(quotes) <= len(space.free):
             raise InputError(f"{len(quotes)} quotes are too few for {len(space.free)} parameters. Add quotes.")
         sample = model.prepare(variance, history, estimate=False)
+        if not (frequency := Frequency.of_sample(sample)).is_daily:
+            raise InputError(
+                f"variance is {frequency.name}, but a calibration steps to each expiry one trading day at a time."
+                " Pass one variance for every trading day; the quotes may be on fewer dates."
+            )
         origins = sample.n_history + _positions(quotes.table, sample.data.index)
         # The start must not see past the first quote, so the dates before it serve as the history.
         if history is None and (first := int(origins.min())):
@@ -83,7 +90,7 @@ class Panel:
         for (date, days), rows in table.groupby([dates, "days"]).indices.items():
             pricer = FourierPricer([law], self.factor, int(date))
             contracts = Contracts.in_table(table.iloc[rows])
-            out[:, rows] = contracts.volatility(pricer(int(days), contracts.log_moneyness).log_value)
+            out[:, rows] = contracts.volatility(pricer(Horizon.of(int(days)), contracts.log_moneyness).log_value)
         return out
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesvol.data.frequency import Frequency
 from bayesvol.errors import AccuracyWarning, InputError, require_count, unknown_name, warn
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
@@ -13,6 +14,7 @@ from bayesvol.fit.summary import interval_levels
 from bayesvol.models.returns import ReturnsModel
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.fourier_pricer import FourierPricer
+from bayesvol.options.horizon import Horizon
 from bayesvol.options.mixture_pricer import MixturePricer
 from bayesvol.options.result import Calibration
 from bayesvol.options.returns_pricer import ReturnsPricer
@@ -53,11 +55,12 @@ def price_options(
     Parameters
     ----------
     fit : Fit or Calibration
-        Of daily data.
+        Of any `frequency`; undated data count as daily. A variance series that is not daily must be annualised.
     spot, strikes
         In money.
     days : int or list of int
-        Trading days to expiry.
+        Trading days to expiry, whatever the frequency. The model takes the nearest whole number of steps, and
+        their variance is scaled to the exact time: 21 days are 4 weekly steps, with 13/12 of their variance.
     rate, dividend : float
         Annual (252 days), continuously compounded, as decimals.
     kind : {"call", "put"}, or a list with one for each strike
@@ -85,7 +88,8 @@ def price_options(
         By strike, or by days and strike if `days` is a list. `price` and `delta` (the price's derivative in
         the spot) are posterior means, and `implied_vol` is that of `price`, as an annual decimal. Each has
         its interval in `<name>_lower` and `<name>_upper`, which for a point fit has no width. A simulation
-        adds `mc_error`, the standard error of `price`.
+        adds `mc_error`, the standard error of `price`. `attrs` has the fit's `frequency`, and the model's `steps`
+        to each expiry.
     """
     source = fit.fit if isinstance(fit, Calibration) else fit
     if not isinstance(source, Fit):
@@ -96,20 +100,23 @@ def price_options(
         raise InputError(f"kind must be 'call', 'put' or a list with one for each of the {len(strike)} strikes.")
     carry = number("rate", rate), number("dividend", dividend)
     chains = [Contracts.on_spot(number("spot", spot), strike, each, *carry, kind) for each in expiries]
+    frequency = Frequency.of_sample(source.sample)
+    horizons = [Horizon.of(each, frequency) for each in expiries]
     pricer, method = _choose_pricer(source, units, night, method, draws, paths, seed)
 
     tables = []
     checks: dict[str, dict[int, float]] = {}
-    for each, contracts in zip(expiries, chains, strict=True):
-        values = pricer(each, contracts.log_moneyness)
+    for horizon, contracts in zip(horizons, chains, strict=True):
+        values = pricer(horizon, contracts.log_moneyness)
         tables.append(_summarise(contracts, values, float(spot), levels))
         for name, value in values.checks.items():
-            checks[name] = checks.get(name, {}) | {each: value}
+            checks[name] = checks.get(name, {}) | {horizon.days: value}
     index = pd.Index(strike, name="strike")
     if np.ndim(days):
         index = pd.MultiIndex.from_product([pd.Index(expiries, name="days"), index])
     table = pd.DataFrame(np.concatenate([np.column_stack([*t.values()]) for t in tables]), index, [*tables[0]])
     table.attrs = {"spot": float(spot), "days": expiries, "prob": prob, "method": method, **checks}
+    table.attrs |= {"frequency": frequency.name, "steps": [horizon.steps for horizon in horizons]}
     return table
 
 
@@ -167,18 +174,26 @@ def _choose_pricer(
 
 
 def _factor(fit: Fit, series: int, units: Any, night: Any) -> float:
-    """Return what turns the model's variance into a daily decimal one, from close to close."""
+    """Return what turns the model's variance into the decimal one of an observation, from close to close."""
     model, values = fit.model, fit.sample.values[series]
+    frequency = Frequency.of_sample(fit.sample)
     known = fit.details.get("pricing", model.options)
     stated = known.get("units")
     if stated and units is not None and str(units).replace("z", "s") != stated.replace("z", "s"):
         raise InputError(f"The data were fitted with units={stated!r}, not {units!r}. Leave out units.")
     if model.kind_of(series) == "variance":
         night = number("night", known.get("night", 1.0) if night is None else night, above=0)
-        return night * variance_factor(stated or units, float(values.mean()))
+        # Beside its returns, a variance can only be that of the same period.
+        if not (frequency.is_daily or model.series or units in ("annualised", "annualized")):
+            raise InputError(
+                f"The variances are {frequency.name}, so each may be that of one {frequency.unit} or of one day. Fit"
+                f" daily variances, or annual decimal ones (one {frequency.unit}'s times {frequency.per_year:g}, or one"
+                " day's times 252) and pass units='annualised'."
+            )
+        return night * variance_factor(stated or units, float(values.mean()), frequency)
     if night is not None:
         raise InputError(f"night scales a realized variance, and {model.name} has none. Leave it out.")
-    return variance_factor(stated or units, float(np.mean(values**2)))
+    return variance_factor(stated or units, float(np.mean(values**2)), frequency)
 
 
 def _driving_series(model: Any) -> int:

@@ -1,6 +1,6 @@
 """Prices from a model of returns, by simulation.
 
-Under the pricing measure the shocks keep their law and the variance its recursion. Each day the forward price
+Under the pricing measure the shocks keep their law and the variance its recursion. At each step the forward price
 is multiplied by 1 + e − E[e | past], so it is a martingale. A negative factor is default: 0 from then on.
 """
 
@@ -16,6 +16,7 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.graph import ops
 from bayesvol.graph.recursion import Loop, Scalars
+from bayesvol.options.horizon import Horizon
 from bayesvol.options.terms import Array
 from bayesvol.options.values import BATCHES, Values, standard_error
 
@@ -79,13 +80,16 @@ class ReturnsPricer:
         table = np.broadcast_to(table, (len(self.draws), _STEPS + 1))
         return table.copy(), np.diff(table, append=table[:, -1:])
 
-    def final_prices(self, days: int) -> Iterator[tuple[Array, Array]]:
-        """Yield for each batch the price at expiry over the forward, as (draws, paths), and the weights."""
+    def final_prices(self, steps: int, stretch: float = 1.0) -> Iterator[tuple[Array, Array]]:
+        """Yield for each batch the price at expiry over the forward, as (draws, paths), and the weights.
+
+        `stretch` multiplies the variance of each move of the price, and leaves the recursion as it is.
+        """
         paths, (n, n_states, _) = self.paths // BATCHES, self._states.shape
         one_day, size = _one_day(self.model.structure, n_states), max(1, _BLOCK // (paths * (n_states + 2)))
-        theta = np.column_stack([self.draws, np.full(n, np.sqrt(self.factor))])
+        theta = np.column_stack([self.draws, np.full(n, np.sqrt(self.factor * stretch))])
         for _ in range(BATCHES):
-            scores, weights = normal_scores(days, paths, self.rng)
+            scores, weights = normal_scores(steps, paths, self.rng)
             place = (np.clip(scores, -_REACH, _REACH) + _REACH) * (_STEPS / (2 * _REACH))
             cell = place.astype(np.intp)
             place -= cell
@@ -94,19 +98,19 @@ class ReturnsPricer:
                 table, rise = (part[block] for part in self._shocks)
                 rows = np.ones((len(table), n_states + 2, paths))
                 rows[:, :n_states] = self._states[block]
-                for day in range(days):
+                for day in range(steps):
                     rows[:, -1] = table.take(cell[day], axis=1) + place[day] * rise.take(cell[day], axis=1)
                     rows = one_day(theta[block], np.empty((len(table), 0)), rows)[1]
                 final[block] = rows[:, -2]
             yield final, weights
 
-    def __call__(self, days: int, log_moneyness: Array) -> Values:
+    def __call__(self, horizon: Horizon, log_moneyness: Array) -> Values:
         strikes, payoffs, means, defaults = np.exp(log_moneyness), [], [], []
-        for final, weights in self.final_prices(days):
+        for final, weights in self.final_prices(horizon.steps, horizon.stretch):
             mean = final @ weights
             if not (np.isfinite(mean) & (mean > 0)).all():
                 raise InputError(
-                    f"The variance of {self.model.name} explodes within {days} days, so it gives no price. "
+                    f"The variance of {self.model.name} explodes within {horizon.days} days, so it gives no price. "
                     "Use a shorter expiry or a stationary fit, and check units."
                 )
             # With the mean at exactly the forward, parity and convexity hold in the sample too.
@@ -117,7 +121,7 @@ class ReturnsPricer:
         noise = float(standard_error(np.array(means)))
         if abs(drift) > max(_NOTABLE_DRIFT, 3 * noise) or default > _NOTABLE_DRIFT:
             warn(
-                f"Within {days} days {default:.2%} of the paths default, by a return below -100%. The "
+                f"Within {horizon.days} days {default:.2%} of the paths default, by a return below -100%. The "
                 f"mean price missed the forward by {drift:+.2%} before it was scaled to it. The model's "
                 "tails are very heavy at this expiry.",
                 AccuracyWarning,

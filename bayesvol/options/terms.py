@@ -6,19 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bayesvol.data.frequency import DAILY, Frequency
+from bayesvol.data.frequency import DAYS_PER_YEAR as DAYS_PER_YEAR
 from bayesvol.errors import InputError, unknown_name
 
 Array = NDArray[np.float64]
 
-DAYS_PER_YEAR = 252
-# What turns a variance in each of the units into a daily decimal variance.
-_TO_DAILY_DECIMAL = {"decimal": 1.0, "percent": 1e-4, "annualised": 1 / DAYS_PER_YEAR}
 # From a pegged currency to the wildest traded assets.
 _PLAUSIBLE_VOLATILITY = (0.005, 3.0)
-_UNITS_HELP = (
-    "'decimal' (a daily move of 1% is 0.01, its variance 0.0001), 'percent' (1 and 1) or "
-    "'annualised' (its variance is 0.0252)"
-)
 
 
 def numbers(name: str, values: ArrayLike | None, *, above: float = -math.inf, zero: bool = False) -> Array:
@@ -72,16 +67,19 @@ def is_call(kind: ArrayLike) -> NDArray[np.bool_]:
     return calls
 
 
-def variance_factor(units: str | None, typical_variance: float) -> float:
-    """Return what turns a variance in `units` into a daily decimal one, if the outcome is plausible."""
+def variance_factor(units: str | None, typical_variance: float, frequency: Frequency = DAILY) -> float:
+    """Return what turns a variance in `units` into the decimal one of an observation, if the outcome is plausible."""
+    per_year = frequency.per_year
+    to_decimal = {"decimal": 1.0, "percent": 1e-4, "annualised": 1 / per_year}
     low, high = _PLAUSIBLE_VOLATILITY
-    volatility = {
-        name: math.sqrt(typical_variance * factor * DAYS_PER_YEAR) for name, factor in _TO_DAILY_DECIMAL.items()
-    }
+    volatility = {name: math.sqrt(typical_variance * factor * per_year) for name, factor in to_decimal.items()}
     fitting = [f"units={name!r} gives {v:.1%}" for name, v in volatility.items() if low <= v <= high]
     advice = f"As an annual volatility, {' and '.join(fitting)}." if fitting else "Rescale the data."
     if units is None:
-        raise InputError(f"Option prices need the units of the data: {_UNITS_HELP}. {advice}")
+        raise InputError(
+            f"Option prices need the units of the data: 'decimal' (a {frequency.name} move of 1% is 0.01, its variance"
+            f" 0.0001), 'percent' (1 and 1) or 'annualised' (its variance is {1e-4 * per_year:.3g}). {advice}"
+        )
     name = "annualised" if units == "annualized" else units
     if not isinstance(name, str) or name not in volatility:
         raise unknown_name("units", units, volatility)
@@ -90,4 +88,4 @@ def variance_factor(units: str | None, typical_variance: float) -> float:
             f"With units={units!r} the data have an annual volatility of {100 * volatility[name]:.4g}%, "
             f"outside the plausible {low:.1%} to {high:.0%}. {advice}"
         )
-    return _TO_DAILY_DECIMAL[name]
+    return to_decimal[name]

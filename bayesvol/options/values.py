@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayesvol.options.horizon import Horizon
 from bayesvol.options.terms import Array
 
 BATCHES = 16  # independent parts of a simulation, whose spread gives its error
@@ -36,8 +37,8 @@ class Values:
             return cls(np.log(value.mean(axis=0)), delta.mean(axis=0), standard_error(value), checks)
 
 
-Pricer = Callable[[int, Array], Values]
-"""Takes the trading days to expiry and log(strike / forward)."""
+Pricer = Callable[[Horizon, Array], Values]
+"""Takes the time to expiry and log(strike / forward)."""
 
 
 def standard_error(batches: Array) -> Array:

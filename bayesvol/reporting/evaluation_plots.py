@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvol.data.frequency import step_name
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.evaluation import residuals
 from bayesvol.evaluation.backtest_result import Backtest
@@ -99,7 +100,8 @@ def autocorrelation(
         ax.vlines(at + shift, 0, autocorrelations(x, lags), color=color, linewidth=2, label=name)
     ax.locator_params(axis="x", integer=True)
     ax.margins(y=0.2)
-    style.finish(ax, "lag", "autocorrelation", legend=False).legend(frameon=False, fontsize=8.5, ncols=2)
+    lag = f"lag ({step_name(fit.sample.data.index)}s)"
+    style.finish(ax, lag, "autocorrelation", legend=False).legend(frameon=False, fontsize=8.5, ncols=2)
     return ax
 
 
@@ -165,7 +167,7 @@ def backtest_risk(
     count = f"{hit.sum()} breaches, {level * len(hit):.1f} expected"
     ax.plot(x[hit], came[hit], "o", color=style.ALERT, markersize=4, label=count)
     steps, what = result.chosen_step(step), result.kind.removesuffix("s")
-    shown = style.with_units(what if steps == 1 else f"{steps}-date {what}", units)
+    shown = style.with_units(what if steps == 1 else f"{what} over {steps} {step_name(table.index)}s", units)
     return style.finish(ax, y=shown, title=f"{model}: {100 * level:g}% tail")
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.frequency import DAYS_PER_YEAR, Frequency
 from bayesvol.errors import InputError
 from bayesvol.reporting import style
 
@@ -34,10 +35,10 @@ def smile(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes:
         expiries are 21 and 63 days, and the strikes reach two standard deviations at the first of them.
     """
     if not isinstance(prices, pd.DataFrame):
-        terms = {"spot": 100.0, "days": _SMILE_DAYS} | terms
+        terms = {"spot": 100.0, "days": _within_reach(prices, _SMILE_DAYS)} | terms
         if "strikes" not in terms:
             days, level = next(iter(_table(prices, terms | {"strikes": terms["spot"]})["implied_vol"].items()))
-            terms["strikes"] = terms["spot"] * np.exp(np.linspace(-2, 2, 41) * level * np.sqrt(days[0] / 252))
+            terms["strikes"] = terms["spot"] * np.exp(np.linspace(-2, 2, 41) * level * np.sqrt(days[0] / DAYS_PER_YEAR))
     return _lines(_table(prices, terms), "days", "{:g} days", ax, "strike", "Smile")
 
 
@@ -45,10 +46,10 @@ def term_structure(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes
     """Plot implied volatility against the time to expiry, with a line and a posterior band for each strike.
 
     The arguments are those of `smile`. With a fit, the strike is by default the spot, and the expiries run
-    from 5 to 252 days.
+    from 5 to 252 days, as far as the fit's frequency allows.
     """
     if not isinstance(prices, pd.DataFrame):
-        terms = {"spot": 100.0, "days": _TERM_DAYS, "strikes": terms.get("spot", 100.0)} | terms
+        terms = {"spot": 100.0, "days": _within_reach(prices, _TERM_DAYS), "strikes": terms.get("spot", 100.0)} | terms
     table = _table(prices, terms)
     return _lines(table, "strike", "strike {:g}", ax, "trading days to expiry", "Term structure")
 
@@ -82,6 +83,17 @@ def calibration_smiles(calibration: Any, date: Any = None, *, ax: Axes | None = 
         ax.plot(chain["moneyness"], 100 * chain["model_vol"], color=color, label=f"{days} days")
     title = f"{calibration.model.name} (lines) and quotes (dots), {day:%Y-%m-%d}"
     return style.finish(ax, "strike / forward", _VOLATILITY, title)
+
+
+def _within_reach(source: object, days: tuple[int, ...]) -> tuple[int, ...]:
+    """The default expiries that a fit can price. If there are none, pricing them all says why."""
+    from bayesvol.fit.fit import Fit
+    from bayesvol.options.horizon import expiry_range
+
+    if not isinstance(source, Fit):
+        return days
+    allowed = expiry_range(Frequency.of_sample(source.sample))
+    return tuple(each for each in days if each in allowed) or days
 
 
 def _table(prices: Any, terms: dict[str, Any]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.frequency import Frequency, step_name
 from bayesvol.errors import require_count, unknown_name
 from bayesvol.evaluation.predictive import replicated_statistics
 from bayesvol.evaluation.tables import require_fit
@@ -200,7 +201,9 @@ def news_impact(fit: Fit, ax: Axes | None = None, units: str | None = None, prob
         ax.fill_between(curve.index, curve["lower"], curve["upper"], **band)
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
-    return style.finish(ax, style.with_units("today's surprise", units), style.with_units("next variance", units, 2))
+    frequency = Frequency.of_sample(fit.sample)
+    surprise = "today's surprise" if frequency.is_daily else f"this {frequency.unit}'s surprise"
+    return style.finish(ax, style.with_units(surprise, units), style.with_units("next variance", units, 2))
 
 
 def draw_fan(ax: Axes | None, fit: Fit, ahead: Forecast, index: int, units: str | None) -> Axes:
@@ -215,13 +218,13 @@ def draw_fan(ax: Axes | None, fit: Fit, ahead: Forecast, index: int, units: str 
         low, high = ([past[-1], *fan[level]] for level in pair)
         ax.fill_between(steps, low, high, color=shade, linewidth=0, label=name, zorder=1.5)
     ax.plot(steps, [past[-1], *fan[0.5]], color=style.MAIN, linewidth=1.4, label="median")
-    return _finish_steps(ax, style.with_units("cumulative return" if summed else VALUE_NAMES[kind], units))
+    return _finish_steps(ax, fit, style.with_units("cumulative return" if summed else VALUE_NAMES[kind], units))
 
 
-def _finish_steps(ax: Axes, label: str) -> Axes:
+def _finish_steps(ax: Axes, fit: Fit, label: str) -> Axes:
     ax.margins(x=0)
     ax.locator_params(axis="x", integer=True, nbins=7)
-    return style.finish(ax, "dates after the last one", label)
+    return style.finish(ax, f"{step_name(fit.sample.data.index)}s after the last one", label)
 
 
 def forecast(
@@ -248,7 +251,7 @@ def draw_volatility_ahead(ax: Axes | None, fit: Fit, ahead: Forecast, index: int
     name = "forecast" if len(finite) == len(future) else "forecast, infinite later"
     ax.plot([0, *finite.index], [past[-1], *finite], ".-", color=style.MAIN, markevery=slice(1, None), label=name)
     ax.set(xlim=(1 - len(past), ahead.horizon + 1), ylim=(0, 1.12 * max([past.max(), *finite])))
-    return _finish_steps(ax, style.with_units("volatility", units, volatility_power(kind)))
+    return _finish_steps(ax, fit, style.with_units("volatility", units, volatility_power(kind)))
 
 
 def volatility_forecast(
