@@ -31,10 +31,13 @@ class Backtest:
 
         What came: the `date` forecast, its `value`, the summed `loss`, the `proxy`, and at step 1 the `log_score`.
     refits : DataFrame
-        By `model` and `origin`, each estimate: its `reason` ("schedule", "weights" or "retry"), how many
-        `forecasts` it served, whether it `converged`, the `problem` if not, and its `params`.
+        By `model` and `origin`, each estimate: its `reason` ("schedule"; "weights", if the last stopped serving
+        early; or "retry"), how many `forecasts` it served, whether it `converged`, the `problem` if not, and its
+        `params`. Only a posterior with slight problems, such as a few divergences, is scored without converging.
     failures : DataFrame
-        Each window that failed: `model`, `origin`, the number of origins `lost`, and the `error`.
+        Each window that failed: `model`, `origin`, the number of origins `lost`, and the `error`. Besides errors,
+        these are point estimates that did not converge, filters that are not invertible, variances that collapsed on
+        stale prices, and posteriors with an R-hat above 1.2 or over 10% of divergent draws.
     kind : str
         Of the series: "returns", "variance" or "counts".
     steps, levels : tuple

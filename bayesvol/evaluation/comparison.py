@@ -14,6 +14,7 @@ from bayesvol.errors import AccuracyWarning, ConvergenceWarning, InputError, col
 from bayesvol.evaluation.accuracy import mean_error
 from bayesvol.evaluation.loo import leave_one_out
 from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
+from bayesvol.evaluation.soundness import failure
 from bayesvol.evaluation.tables import by_name, noted, require_fit
 from bayesvol.evaluation.walk import Request, first_position, walk
 from bayesvol.fit.fit import Fit
@@ -62,20 +63,33 @@ def stacking_weights(scores: np.ndarray) -> np.ndarray:
     return (found / found.sum()).round(8)
 
 
-def _ranking(scores: pd.DataFrame) -> pd.DataFrame:
+def _failures(fits: Mapping[Any, Fit]) -> tuple[np.ndarray, list[str]]:
+    """Which fits to rank last and give no weight, with a note on each that failed. If all did, all are ranked."""
+    causes = {name: failure(fit) for name, fit in fits.items()}
+    failed = np.array([bool(cause) for cause in causes.values()])
+    outcome = "its score means little" if failed.all() else "it is ranked last, with no weight"
+    notes = [f"The fit of {name} failed, so {outcome}. {cause}" for name, cause in causes.items() if cause]
+    for note in notes:
+        warn(note, ConvergenceWarning)
+    return failed & ~failed.all(), notes
+
+
+def _ranking(scores: pd.DataFrame, failed: np.ndarray) -> pd.DataFrame:
     if not np.isfinite(scores).all(axis=None):
         row, column = np.argwhere(~np.isfinite(scores.to_numpy()))[0]
         raise InputError(
             f"{scores.columns[column]} gives no density to the value at {place(scores.index, row)}. Check that"
             " value, or leave the model out."
         )
-    gaps = scores.sub(scores[scores.sum().idxmax()], axis=0)
+    gaps = scores.sub(scores[scores.sum()[~failed].idxmax()], axis=0)
+    weights = np.zeros(len(failed))
+    weights[~failed] = stacking_weights(scores.to_numpy()[:, ~failed])
     columns = {
         "elpd": scores.sum(),
         "se": [len(x) * mean_error(x) for x in scores.to_numpy().T],
         "elpd_diff": gaps.sum(),
         "diff_se": [len(x) * mean_error(x) for x in gaps.to_numpy().T],
-        "weight": stacking_weights(scores.to_numpy()),
+        "weight": weights,
     }
     return pd.DataFrame(columns)
 
@@ -89,7 +103,9 @@ def _forecaster(name: str, fit: Fit, max_k: float) -> Reweighting:
     return Reweighting(fit.model, fit.method, params=fit.params if fit.method == "fixed" else None)
 
 
-def _future(fits: dict[str, Fit], first: Any, max_k: float, seed: Seed, **running: Any) -> tuple[pd.DataFrame, list]:
+def _future(
+    fits: dict[str, Fit], first: Any, max_k: float, seed: Seed, **running: Any
+) -> tuple[pd.DataFrame, list, list]:
     index = next(iter(fits.values())).sample.data.index
     begin = first_position(index, first, len(index) // 2, MINIMUM_LENGTH)
     plans = {
@@ -103,30 +119,60 @@ def _future(fits: dict[str, Fit], first: Any, max_k: float, seed: Seed, **runnin
     found, notes = walk(plans, begin, Request(), whole_seed(seed), description="Comparing", **running), []
     for name, records in found.items():
         for record in records:
-            if "error" in record:
+            if "error" in record and not record.get("unsound"):
                 raise InputError(
                     f"{name} could not be fitted to the dates before {place(index, record['first'])}"
                     f" ({record['error']}) Pass a later first, or method='loo'."
                 )
-        if doubtful := [record["problem"] for record in records if record["problem"]]:
+        if doubtful := [record["problem"] for record in records if record.get("problem")]:
             notes.append(f"{len(doubtful)} of {len(records)} refits of {name} did not converge. {doubtful[0]}")
             warn(notes[-1], ConvergenceWarning)
-    scores = {name: np.concatenate([x["columns"]["log_score"] for x in made])[:, 0] for name, made in found.items()}
-    table = _ranking(pd.DataFrame(scores, index[begin:])).assign(refits=[len(x) for x in found.values()])
+    scores, failures = _shared_scores(found, index)
+    for name, own in failures.groupby("model", sort=False):
+        notes.append(
+            f"{name} failed in {len(own)} window(s), whose {own['lost'].sum()} dates are left out for every model. That"
+            f" may flatter it; see attrs['failures']. The first: {own['error'].iloc[0]}"
+        )
+        warn(notes[-1], ConvergenceWarning)
+    table = _ranking(scores, np.zeros(len(fits), bool)).assign(refits=[len(x) for x in found.values()])
     heading = (
-        f"elpd is the leave-future-out log predictive density of the {len(index) - begin} dates from"
-        f" {place(index, begin)}, each given the earlier ones alone. Higher is better."
+        f"elpd is the leave-future-out log predictive density of the {len(scores)} dates from"
+        f" {place(scores.index, 0)}, each given the earlier ones alone. Higher is better."
     )
-    return table, [heading, *notes]
+    return table, [heading, *notes], failures.to_dict("records")
 
 
-def _one_out(fits: dict[str, Fit], max_k: float) -> tuple[pd.DataFrame, list]:
+def _shared_scores(found: dict[str, list[dict[str, Any]]], index: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The log scores on the dates for which every model had a sound estimate, and the windows that failed."""
+    scores = np.zeros((len(index), len(found)))
+    scored = np.zeros(scores.shape, bool)
+    rows = []
+    for column, (name, records) in enumerate(found.items()):
+        for record in records:
+            span = slice(record["first"], record["first"] + record["count"])
+            if "error" in record:
+                rows.append((name, place(index, record["first"] - 1), record["count"], record["error"]))
+            else:
+                scores[span, column] = record["columns"]["log_score"][:, 0]
+                scored[span, column] = True
+    failures = pd.DataFrame(rows, columns=["model", "origin", "lost", "error"])
+    shared = scored.all(axis=1)
+    if shared.sum() < 2:
+        worst = failures.groupby("model")["lost"].sum().idxmax()
+        raise InputError(
+            f"{worst} failed in so many windows that the models share under 2 dates. Leave it out, or pass a later"
+            f" first. Its first failure: {failures.loc[failures['model'] == worst, 'error'].iloc[0]}"
+        )
+    return pd.DataFrame(scores, index, list(found))[shared], failures
+
+
+def _one_out(fits: dict[str, Fit], max_k: float, failed: np.ndarray) -> tuple[pd.DataFrame, list]:
     for name, fit in fits.items():
         if not fit.is_posterior:
             raise InputError(f"method='loo' needs posteriors, and {name} is a point fit. Use 'lfo', or sample it.")
     found = {name: leave_one_out(fit, max_k) for name, fit in fits.items()}
     index = next(iter(fits.values())).sample.fitted().data.index
-    table = _ranking(pd.DataFrame({name: x[0] for name, x in found.items()}, index))
+    table = _ranking(pd.DataFrame({name: x[0] for name, x in found.items()}, index), failed)
     notes = [
         "elpd is by PSIS-LOO, which is approximate for a time series: later dates inform each prediction. Higher is"
         " better. Leave-future-out (lfo) has no such fault."
@@ -138,7 +184,7 @@ def _one_out(fits: dict[str, Fit], max_k: float) -> tuple[pd.DataFrame, list]:
     return table.assign(high_k=[x[1] for x in found.values()]), notes
 
 
-def _criteria(fits: Mapping[Any, Fit], criterion: str) -> pd.DataFrame:
+def _criteria(fits: Mapping[Any, Fit], criterion: str, failed: np.ndarray) -> pd.DataFrame:
     rows = {}
     for name, fit in fits.items():
         if fit.is_posterior:
@@ -146,8 +192,9 @@ def _criteria(fits: Mapping[Any, Fit], criterion: str) -> pd.DataFrame:
         own = replace(fit, sample=fit.sample.fitted())
         rows[name] = len(fit.model.space.free), own.loglik, own.aic, own.bic
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows)), ["parameters", "loglik", *_CRITERIA])
-    gap = table[criterion] - table[criterion].min()
-    return table.assign(**{f"{criterion}_diff": gap, "weight": np.exp(-gap / 2) / np.exp(-gap / 2).sum()})
+    gap = table[criterion] - table[criterion][~failed].min()
+    odds = np.exp(-gap.mask(failed, np.inf) / 2)
+    return table.assign(**{f"{criterion}_diff": gap, "weight": odds / odds.sum()})
 
 
 def compare(
@@ -190,6 +237,9 @@ def compare(
         with a `high_k`. For "aic" and "bic": `parameters`, `loglik`, both criteria, the chosen one's difference
         from the best, and the `weight` exp(-difference/2), normalised. All have `converged`, and
         `attrs["notes"]` says how to read them.
+
+        A fit that failed, as `Backtest.failures` defines it, is ranked last with no weight. For "lfo" it is the refits
+        that count: the dates of a failed one are left out for every model, and `attrs["failures"]` lists them.
     """
     named = by_name(fits, "fits", lambda fit: require_fit(fit, "compare").model.name)
     named = {name: require_fit(fit, "compare") for name, fit in named.items()}
@@ -201,19 +251,26 @@ def compare(
     if method != "lfo" and any(x is not None for x in (first, executor, workers)):
         raise InputError(f"method={method!r} refits nothing. Leave out first, executor and workers, or use 'lfo'.")
     max_k = check_max_k(max_k)
+    failed, of_failed = (np.zeros(len(named), bool), []) if method == "lfo" else _failures(named)
     if method == "lfo":
         executor = "serial" if executor is None and workers is None else executor
-        table, notes = _future(named, first, max_k, seed, executor=executor, workers=workers, progress=progress)
+        table, notes, windows = _future(
+            named, first, max_k, seed, executor=executor, workers=workers, progress=progress
+        )
     elif method == "loo":
-        table, notes = _one_out(named, max_k)
+        table, notes = _one_out(named, max_k, failed)
     else:
-        table, notes = _criteria(named, method), [f"Ranked by {method.upper()}. Lower is better."]
+        table, notes = _criteria(named, method, failed), [f"Ranked by {method.upper()}. Lower is better."]
         if others := [name for name, fit in named.items() if fit.method != "mle"]:
             notes.append(f"The criteria assume maximum likelihood, and so are too high for {', '.join(others)}.")
     table["converged"] = [fit.converged for fit in named.values()]
+    notes += of_failed
     notes += [f"{name}: {note}" for name, fit in named.items() for note in fit.notes]
     key = table[method] if method in _CRITERIA else -table["elpd"]
-    return noted(table.iloc[np.argsort(key.to_numpy(), kind="stable")].rename_axis("model"), notes)
+    table = noted(table.iloc[np.lexsort((key, failed))].rename_axis("model"), notes)
+    if method == "lfo":
+        table.attrs["failures"] = windows
+    return table
 
 
 def search_orders(
@@ -257,8 +314,9 @@ def search_orders(
             notes.append(f"Left out {pair}: {error}")
     if not fits:
         raise InputError(" ".join(["No pair of orders could be fitted. Change p or q.", *notes[1:2]]))
-    table = _criteria(fits, criterion).assign(
+    failed, of_failed = _failures(fits)
+    table = _criteria(fits, criterion, failed).assign(
         converged=[fit.converged for fit in fits.values()],
         on_bound=[", ".join(dict.fromkeys(itertools.chain(*fit.on_bound.values()))) for fit in fits.values()],
     )
-    return noted(table.sort_values(criterion).rename_axis(["p", "q"]), notes)
+    return noted(table.iloc[np.lexsort((table[criterion], failed))].rename_axis(["p", "q"]), [*notes, *of_failed])

@@ -11,6 +11,7 @@ from scipy import special
 from bayesvol import compat
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError
+from bayesvol.evaluation.soundness import FailedFitError, failure, until_runaway
 from bayesvol.evaluation.walk import Columns, Made, Request, forecast_names
 from bayesvol.fit import risk
 from bayesvol.fit.blocks import slices
@@ -77,8 +78,12 @@ class Reweighting:
         return (point.mle if self.method == "mle" else point.find_map)(self.model, data, sample.history)
 
     def forecast(self, sample: Sample, request: Request, seed: int) -> Made:
-        """See `Forecaster`. It stops where the weights fail."""
-        fit, parts = self._estimate(sample, seed), []
+        """See `Forecaster`. It stops where the weights fail, or the filter runs away."""
+        fit = self._estimate(sample, seed)
+        if cause := failure(fit):
+            raise FailedFitError(cause)
+        sample = until_runaway(fit, sample)
+        parts = []
         draws = fit.flat_draws
         with np.errstate(all="ignore"):
             for rows, weights, columns in self._weighted(draws, sample, request.window):

@@ -1,7 +1,9 @@
 """Walk through a series: estimate on the past, forecast until the next estimate is due, and go on."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple, Protocol
@@ -11,6 +13,7 @@ import pandas as pd
 
 from bayesvol.data.series import Sample, is_dated, place
 from bayesvol.errors import InputError, collected_warnings
+from bayesvol.evaluation.soundness import FailedFitError
 from bayesvol.parallel.run import run_tasks
 from bayesvol.parallel.tasks import Task, task_seed
 
@@ -62,9 +65,9 @@ def first_position(index: pd.Index, first: Any, default: int, least: int) -> int
         position = int(first) + (len(index) if int(first) < 0 else 0)
     else:
         try:
-            if not is_dated(index) or isinstance(first, float | bool):
-                raise TypeError
-            position = int(index.slice_locs(first)[0])
+            position = _date_position(index, first)
+        except InputError:
+            raise
         except (TypeError, ValueError, KeyError):
             raise InputError(
                 f"first must be a position, such as -250 for the last 250 dates, or a date of the data: not {first!r}."
@@ -77,6 +80,24 @@ def first_position(index: pd.Index, first: Any, default: int, least: int) -> int
     if position > len(index) - 2:
         raise InputError(f"The data end at {place(index, -1)}, which leaves under 2 dates to forecast. Begin earlier.")
     return position
+
+
+def _date_position(index: pd.Index, first: object) -> int:
+    """The position of the first date at or after `first`. Without a zone, that is a time on the data's own clock."""
+    if not is_dated(index) or not isinstance(first, str | date | np.datetime64 | pd.Period):
+        raise TypeError
+    if isinstance(first, str):
+        with suppress(ValueError, TypeError, KeyError):  # such as an hour that the clocks skip
+            return int(index.slice_locs(first)[0])
+    moment = first.start_time if isinstance(first, pd.Period) else pd.Timestamp(first)
+    if pd.isna(moment):
+        raise ValueError
+    zoned = isinstance(index, pd.DatetimeIndex) and index.tz is not None
+    if moment.tz is not None and not zoned:
+        raise InputError(f"first is in the time zone {moment.tz}, and the data have none. Pass it without a zone.")
+    times = index.end_time if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+    reached = (times.tz_localize(None) if moment.tz is None else times) >= moment
+    return int(reached.argmax()) if reached.any() else len(index)
 
 
 def _window(sample: Sample, position: int, stop: int, length: int | None) -> Sample:
@@ -118,6 +139,7 @@ def _walk(request: Request, seed: int, task: Task) -> list[dict[str, Any]]:
             record |= {"problem": " ".join(made.problems), "warnings": [x for x in warned if not x.startswith(own)]}
         except Exception as error:  # one window must not cost the others
             record |= {"count": min(_RETRY_AFTER, due - position), "error": f"{type(error).__name__}: {error}"}
+            record["unsound"] = isinstance(error, FailedFitError)
         records.append(record)
         position += record["count"]
     return records
@@ -128,8 +150,9 @@ def walk(
 ) -> dict[str, list[dict[str, Any]]]:
     """Run each forecaster, given with its data and its dates between refits, from the position `first` on.
 
-    Returns each one's records in order. A record has `first`, `count` and `reason`; then either `error`, or
-    `columns`, `params`, `problem` and `warnings`. `running` goes to `run_tasks`.
+    Returns each one's records in order. A record has `first`, `count` and `reason`; then either `error` (and
+    `unsound`, if an estimate was made but must not be scored), or `columns`, `params`, `problem` and `warnings`.
+    `running` goes to `run_tasks`.
     """
     tasks = {}
     for name, (forecaster, sample, every) in forecasters.items():

@@ -10,6 +10,7 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, require_count, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density
+from bayesvol.inference.faults import review
 from bayesvol.inference.search import box_limits, find_peak
 from bayesvol.models.base import Model
 from bayesvol.models.registry import require_model
@@ -94,10 +95,15 @@ def point_fit(model: Model, sample: Sample, method: str, found: Maximum, **more:
             " have their usual meaning there; the posterior from sample() does.",
             BoundaryWarning,
         )
-    for problem in found.problems:
-        warn(f"{model.name} did not converge. {problem}", ConvergenceWarning)
-    model.check_fit(found.values[None], sample)
-    return Fit(model, sample, found.values[None, None], method, found.problems, found.on_bound, **more)
+    draws = found.values[None]
+    problems, notes = review(model, draws, sample, found.problems)
+    if problems:
+        warn(f"{model.name} did not converge. {' '.join(problems)}", ConvergenceWarning)
+    if notes:
+        details = more.get("details", {})
+        more["details"] = details | {"notes": [*details.get("notes", ()), *notes]}
+    model.check_fit(draws, sample)
+    return Fit(model, sample, draws[None], method, problems, found.on_bound, **more)
 
 
 def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
@@ -119,7 +125,8 @@ def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = No
     Returns
     -------
     Fit
-        With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`.
+        With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`. It has
+        `converged=False`, with the cause in `problems`, if no maximum was found or the filter is not invertible there.
     """
     sample = require_model(model).prepare(data, history)
     return point_fit(model, sample, "mle", maximise(model.target(sample), starts=starts))

@@ -1,7 +1,7 @@
 """Find the highest point of a density: L-BFGS-B to get near, then Newton steps that also prove arrival."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,29 @@ from scipy import optimize
 
 from bayesvol.errors import InputError
 from bayesvol.inference.density import Density
+from bayesvol.inference.faults import invertible_at
+from bayesvol.inference.ties import Ties
 from bayesvol.models.space import Room
 
 _MARGINS = {1: 1e-12, 2: 1e-7}  # how near the search goes to a bound, by the number of sides
 _ARRIVED = 1e-4  # the most that a further Newton step may promise, in log-likelihood
 _SHORT, _MANY_PARAMETERS, _RANDOM_STARTS = 2000, 8, 5
+_PATIENCE = 250  # evaluations, after which a climb is checked for a spike at every step
+_STALE_THROUGHOUT = 0.2  # the share of equal returns from which they are why a filter is not invertible
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Where a search ended. `curvature` is minus the Hessian there, and `gain` what one more step promised."""
+    """Where a search ended. `curvature` is minus the Hessian there, and `gain` what one more step promised.
+
+    It is `trapped` if it was given up, because equal returns had led it to where no sound maximum lies.
+    """
 
     x: np.ndarray
     value: float
     curvature: np.ndarray
     gain: float
+    trapped: bool = False
 
     @property
     def converged(self) -> bool:
@@ -53,7 +61,8 @@ def box_limits(density: Density, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def find_peak(density: Density, starts: int | None = None) -> Peak:
     """Climb from the best `starts` of the guesses, then from scattered points, and keep the highest peak.
 
-    By default a long series gets one climb, unless that fails. Short ones often have several peaks.
+    By default a long series gets one climb, unless that fails. Short ones often have several peaks. Equal returns
+    that trap one climb on a long series trap them all.
     """
     target = density.target
     guesses: list[Mapping[str, Any]] = [*target.guesses, {}]
@@ -61,7 +70,7 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
     thorough = np.count_nonzero(target.likelihood.weights) < _SHORT or density.size > _MANY_PARAMETERS
     most = starts or len(guesses) + _RANDOM_STARTS
     peaks = [climb(density, x) for x in points[:1]]
-    if (starts == 1 and peaks) or (starts is None and not thorough and peaks and peaks[0].converged):
+    if peaks and (starts == 1 or (starts is None and not thorough and (peaks[0].converged or peaks[0].trapped))):
         return peaks[0]
     count = max(most, _RANDOM_STARTS) if points else 400
     jitter = np.random.default_rng(0).normal(0, 1.5, (count, density.size))
@@ -76,6 +85,19 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
     return max(peaks, key=lambda peak: peak.value + _ARRIVED * peak.converged)
 
 
+def _in_spike(density: Density, x: np.ndarray) -> bool:
+    ties = Ties.of(density.target)
+    return ties is not None and ties.is_spike(density.values(x))
+
+
+def _is_trap(density: Density, x: np.ndarray) -> bool:
+    """Whether equal returns have led a climb to where no sound maximum lies."""
+    if (ties := Ties.of(density.target)) is None:
+        return False
+    values = density.values(x)
+    return ties.is_spike(values) or (ties.share >= _STALE_THROUGHOUT and not invertible_at(density.target, values))
+
+
 def _ranked(density: Density, points: np.ndarray) -> list[np.ndarray]:
     values = np.array([density(x)[0] for x in points])
     return [points[i] for i in np.argsort(-values, kind="stable") if np.isfinite(values[i])]
@@ -87,6 +109,7 @@ def climb(density: Density, x: np.ndarray) -> Peak:
     x = np.clip(x, lower, upper)
     value, grad = density(x)
     curvature = _curvature(density, x, grad, 1e-5 * np.maximum(abs(x), 1e-2), upper)
+    impatient_from = density.calls + _PATIENCE
     for _ in range(5):
         unit = _units(curvature, x)
 
@@ -95,12 +118,20 @@ def climb(density: Density, x: np.ndarray) -> Peak:
             # A finite wall, from which the line search can back away.
             return min(base - height, 1e3), -slope * unit * (base - height < 1e3)
 
+        def watch(u: np.ndarray, unit: np.ndarray = unit) -> None:
+            if density.calls > impatient_from and _in_spike(density, u * unit):
+                raise StopIteration
+
         bounds = optimize.Bounds(lower / unit, upper / unit)
         options = {"ftol": 1e-7, "gtol": 0.05, "maxiter": 300, "maxcor": 20, "maxls": 40}
-        found = optimize.minimize(loss, x / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        found = optimize.minimize(
+            loss, x / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=watch
+        )
         if found.fun <= 0:
             x = np.clip(found.x * unit, lower, upper)
         peak = _polish(density, x, unit, lower, upper)
+        if not peak.converged and _is_trap(density, peak.x):
+            return replace(peak, trapped=True)
         if peak.converged or not peak.value > value:
             break
         x, value, curvature = peak.x, peak.value, peak.curvature
@@ -119,10 +150,13 @@ def _curvature(density: Density, x: np.ndarray, grad: np.ndarray, steps: np.ndar
             moved = x.copy()
             moved[i] += step
             height, slope = density(moved)
-            if np.isfinite(height):
-                rows[i] = (grad - slope) / step
+            with np.errstate(all="ignore"):
+                row = (grad - slope) / step
+            # Beside a cusp the slopes are finite, and their differences can still overflow.
+            if np.isfinite(height) and np.isfinite(row).all():
+                rows[i] = row
                 break
-    return (rows + rows.T) / 2
+    return rows / 2 + rows.T / 2
 
 
 def _polish(density: Density, x: np.ndarray, unit: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Peak:

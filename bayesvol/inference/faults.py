@@ -1,0 +1,92 @@
+"""Faults of an estimate that neither a search nor a sampler's diagnostics see, and their causes in words."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import AccuracyWarning, warn
+from bayesvol.fit.blocks import slices, thin
+from bayesvol.inference.ties import Ties
+from bayesvol.models.base import Model
+from bayesvol.models.invertibility import TOLERATED_SHARE, is_invertible
+from bayesvol.models.returns import ReturnsModel
+from bayesvol.models.returns_filter import ReturnsRecursion
+from bayesvol.models.target import Target
+
+_CHECKED_DRAWS = 200
+_MANY_TIES = 0.05
+_DROP_TIES = "Drop the dates without trading, as with returns[returns != 0]"
+
+
+def invertible_at(target: Target, values: np.ndarray) -> bool:
+    """Whether a target's filter is invertible at one point. The constraints of the other models ensure it."""
+    likelihood = target.likelihood
+    if not isinstance(recursion := likelihood.kernel.recursion, ReturnsRecursion):
+        return True
+    model = replace(recursion.model, start=likelihood.constants[0]) if len(likelihood.constants) else recursion.model
+    fitted = likelihood.weights != 0
+    history = None if fitted.all() else pd.Series(likelihood.data[0, ~fitted])
+    sample = Sample(pd.Series(likelihood.data[0, fitted]), history, int(fitted.sum()))
+    return bool(is_invertible(model, values[None], sample)[0])
+
+
+def review(
+    model: Model, draws: np.ndarray, sample: Sample, problems: tuple[str, ...]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Add faults and causes to the problems that an estimator found in its draws (n, labels).
+
+    Returns the fit's problems and its notes. An estimator that converged inside a spike gets a note and a warning.
+    """
+    spike = spike_problems(model, draws, sample)
+    problems = (*invertibility_problems(model, draws, sample), *problems)
+    if problems:
+        return (*spike, *problems) if spike else (*problems, *_tie_problems(model, sample)), ()
+    for note in spike:
+        warn(f"The {model.name} fit is distorted. {note}", AccuracyWarning)
+    return (), spike
+
+
+def invertibility_problems(model: Model, draws: np.ndarray, sample: Sample) -> tuple[str, ...]:
+    """Say so if the filter is not invertible at an estimate, or under a good part of some draws (n, labels)."""
+    if not isinstance(model, ReturnsModel):
+        return ()
+    some = thin(draws, min(len(draws), _CHECKED_DRAWS))
+    blocks = slices(len(some), 8 * sample.n_rows * model.footprint)
+    share = np.mean([~x for part in blocks for x in is_invertible(model, some[part], sample.fitted())])
+    if share <= TOLERATED_SHARE:
+        return ()
+    where = "at this estimate" if len(draws) == 1 else f"under {share:.0%} of the draws"
+    return (
+        f"The filter is not invertible {where}: it amplifies errors in the variance, so on new data the volatility can"
+        " run off to zero or infinity. Use a longer series, a stationary GJR, or priors that keep alpha above 0.",
+    )
+
+
+def _tie_problems(model: Model, sample: Sample) -> tuple[str, ...]:
+    """Name equal returns as the likely cause of a failure, if there are many."""
+    ties = Ties.of(model.target(sample))
+    if ties is None or ties.share < _MANY_TIES:
+        return ()
+    return (f"{_describe(ties, sample)}, which no continuous distribution fits. That is a likely cause. {_DROP_TIES}.",)
+
+
+def spike_problems(model: Model, draws: np.ndarray, sample: Sample) -> tuple[str, ...]:
+    """Say so if the variance has collapsed on equal returns, at an estimate or under any of a few draws."""
+    ties = Ties.of(model.target(sample))
+    if ties is None or not any(map(ties.is_spike, thin(draws, min(len(draws), 8)))):
+        return ()
+    return (
+        f"{_describe(ties, sample)}. The variance collapses toward 0 on them, where the likelihood has a spike and no"
+        f" proper maximum. {_DROP_TIES}.",
+    )
+
+
+def _describe(ties: Ties, sample: Sample) -> str:
+    edges = np.flatnonzero(np.diff(ties.rows, prepend=False, append=False))
+    runs = edges[1::2] - edges[::2]
+    return (
+        f"Prices look stale: {ties.share:.0%} of the returns are exactly {ties.value:.4g}, with up to {runs.max()} in a"
+        f" row (from {sample.place(edges[2 * runs.argmax()])})"
+    )
