@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import bayesvol as bv
-from reports import garch, garg, gumbel, qgarch, rtgarch
+from reports import garch, garg, gumbel, priors, qgarch, rtgarch
 from reports.page import Page
 
-STUDIES = {"garch": garch, "qgarch": qgarch, "gumbel": gumbel, "rtgarch": rtgarch, "garg": garg}
+STUDIES = {"garch": garch, "qgarch": qgarch, "gumbel": gumbel, "rtgarch": rtgarch, "garg": garg, "priors": priors}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Write the reports. The exit code is 3 if the numbers contradict a statement in one of them."""
-    parser = argparse.ArgumentParser(prog="python -m reports", description="Remake the papers' studies.")
+    parser = argparse.ArgumentParser(prog="python -m reports", description="Remake the reports.")
     parser.add_argument("data", type=Path, help="The folder of market data that reports/README.md describes.")
     parser.add_argument("names", nargs="*", metavar="name", help=f"Any of {', '.join(STUDIES)}; by default all.")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent, help="Where to write; by default reports/.")

@@ -1,10 +1,10 @@
-"""Simulation-based calibration of six models, and of one that is wrong on purpose.
+"""Simulation-based calibration under stated priors and the market priors, and of a model that is wrong on purpose.
 
 `python -m reports.calibration` writes calibration.md and its plot. The slow tests run the same studies.
 """
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,19 @@ STUDIES = {
     "ARG": Study(bv.ARG(start=1, priors={"nu": _gamma(4, 2), "scale": _gamma(4, 16), "phi": _beta(3, 3)})),
     "GARG": Study(bv.GARG(start=1, priors=_GARG), n=100, replications=100),
 }
+_MARKET = [
+    *(
+        bv.GARCH(),
+        bv.GJR(dist="skewt"),
+        bv.QGARCH(dist="t"),
+        bv.APARCH(dist="t"),
+        bv.EGARCH(dist="t"),
+        bv.GumbelGARCH(),
+    ),
+    *(bv.RTGARCH(leverage=True, dist="t"), bv.PowerKernel(), bv.ARG(q=1)),
+]
+STUDIES |= {f"{type(model).__name__}, market priors": Study(replace(model, start=1)) for model in _MARKET}
+STUDIES["GARG, market priors"] = Study(bv.GARG(start=1), n=100, replications=100)
 WRONG = Study(MissingJacobian(start=1, priors=_REAL_TIME))
 
 _INTRODUCTION = """# Calibration of the posteriors
@@ -63,7 +76,8 @@ Each replication draws parameters from the priors, simulates a series and sample
 500 draws, thinned to {kept}). If the priors, the simulator, the likelihood and the sampler agree, the rank of the truth
 among the draws is uniform (Talts et al. 2018). Ranks are taken of each parameter, the persistence and the
 log-likelihood. Each gets an exact test of uniformity, and a model fails if a p-value is below {level:g} divided by the
-number of its quantities. No fit is dropped. Every model has `start=1` and the priors listed under its name.
+number of its quantities. No fit is dropped. Every model has `start=1` and the priors listed under its name. The market
+priors are held at a size of 1.
 
 `python -m reports.calibration` writes this page, with the seed {seed}. The slow tests run the same studies.
 With this many replications the test can miss a bias that is small beside the spread. It does not say whether a
@@ -107,16 +121,17 @@ def _details(name: str, result: bv.RankCalibration) -> str:
 def _plot(results: dict[str, bv.RankCalibration], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure((13, 9.5), layout="constrained")
-    for i, result in enumerate(results.values(), 1):
-        bv.plot.rank_ecdf(result, ax=figure.add_subplot(3, 3, i))
+    figure = Figure((17, 15), layout="constrained")
+    for i, (name, result) in enumerate(results.items(), 1):
+        ax = bv.plot.rank_ecdf(result, ax=figure.add_subplot(5, 4, i))
+        ax.set_title(f"{name}: {'passed' if result.passed else 'failed'}", loc="left", fontweight="bold")
     figure.savefig(path, dpi=80)
 
 
 def write(folder: Path | None = None, workers: int | None = None) -> None:
     """Run the studies and write the report. Replications kept in `folder` are not run again."""
     results = {
-        name: study.run(folder=folder and folder / type(study.model).__name__, workers=workers)
+        name: study.run(folder=folder and folder / name, workers=workers)
         for name, study in (STUDIES | {"Real-time GARCH with a wrong Jacobian": WRONG}).items()
     }
     _plot(results, _HERE / "figures" / "calibration.png")

@@ -1,17 +1,17 @@
 """Log scores out of sample: fit to one window, hold the parameters, and score the dates that follow."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
+import loky
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import bayesvol as bv
-from bayesvol.errors import collected_warnings
-from bayesvol.parallel.run import run_tasks
-from bayesvol.parallel.tasks import Task
 from reports.page import SEED
 
 SAMPLER = {"draws": 500, "chains": 2, "cores": 1, "progress": False}
@@ -53,9 +53,11 @@ class Posterior:
     model: bv.Model
 
     def __call__(self, window: Window, seed: int) -> dict[str, float]:
-        with collected_warnings():
-            fit = bv.sample(self.model, window.data.iloc[: window.n], seed=seed, **SAMPLER)
+        fit = bv.sample(self.model, window.data.iloc[: window.n], seed=seed, **SAMPLER)
+        try:
             score = fit.update(window.data.iloc[window.n :]).log_score().iloc[window.n :].mean()
+        except bv.InputError:  # the fit gives some later value no density
+            score = -np.inf
         return {
             "score": score,
             "persistence": np.median(fit.quantities()["persistence"]),
@@ -70,10 +72,8 @@ def arch_gjr(window: Window, seed: int) -> dict[str, float]:
     from arch import arch_model
 
     model = arch_model(window.data.to_numpy(), p=1, o=1, q=1, dist="t", rescale=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = model.fit(last_obs=window.n, disp="off", show_warning=False)
-        spreads = np.sqrt(found.forecast(start=window.n - 1, reindex=False).variance.to_numpy()[:-1, 0])
+    found = model.fit(last_obs=window.n, disp="off", show_warning=False)
+    spreads = np.sqrt(found.forecast(start=window.n - 1, reindex=False).variance.to_numpy()[:-1, 0])
     residuals = window.data.to_numpy()[window.n :] - found.params["mu"]
     return {"score": _student_score(residuals, spreads, found.params["nu"])}
 
@@ -95,22 +95,23 @@ def _student_score(residuals: np.ndarray, spreads: np.ndarray, nu: float) -> flo
     return float(stats.t.logpdf(residuals, nu, scale=spreads * np.sqrt((nu - 2) / nu)).mean())
 
 
-def _score(task: Task) -> dict[str, float]:
-    forecaster, window = task.payload
-    try:
-        return forecaster(window, task.seed)
-    except bv.InputError:  # the estimate gives some later value no density
-        return {"score": -np.inf}
+def _quietly(function: Callable[..., Any], arguments: tuple[Any, ...], seed: int) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # short windows warn as a matter of course, and every fit is scored
+        return function(*arguments, seed)
 
 
-def scores(forecasters: Mapping[str, object], cut: list[Window]) -> pd.DataFrame:
+def in_parallel(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Call `function(*job, seed)` for each job on every core, with a seed that the job's place fixes."""
+    pool = loky.get_reusable_executor(env={"OMP_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}, timeout=600)
+    return list(pool.map(partial(_quietly, function), jobs, range(SEED, SEED + len(jobs))))
+
+
+def scores(forecasters: Mapping[str, Callable[[Window, int], dict[str, float]]], cut: list[Window]) -> pd.DataFrame:
     """A row for each window, and columns (forecaster, measure). The score is the mean over the scored dates."""
-    tasks = {(label, x.name, x.first_scored, x.n): (f, x) for label, f in forecasters.items() for x in cut}
-    results = run_tasks(_score, tasks, seed=SEED, progress=False)
-    if failed := [x for x in results if not x.ok]:
-        raise RuntimeError(f"{failed[0].key} failed: {failed[0].traceback}")
-    table = pd.DataFrame({x.key[:3]: x.value for x in results}).T.astype(float)
-    return table.rename_axis(["forecaster", "series", "date"]).unstack("forecaster").swaplevel(axis=1)
+    rows = pd.MultiIndex.from_tuples([(x.name, x.first_scored) for x in cut], names=["series", "date"])
+    jobs = [(window,) for window in cut]
+    return pd.concat({label: pd.DataFrame(in_parallel(f, jobs), rows) for label, f in forecasters.items()}, axis=1)
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ class Page:
         return self.checked(bv.mle(model, data, **options))
 
     def sample(self, model: bv.Model, data: pd.Series, **options: Any) -> bv.Fit:
-        return self.checked(bv.sample(model, data, seed=SEED, progress=False, **options))
+        """Sample under the weak priors, since the interval stands beside a paper's maximum likelihood estimate."""
+        return self.checked(bv.sample(model.with_default_priors("weak"), data, seed=SEED, progress=False, **options))
 
     def save(self, folder: Path) -> None:
         """Write the page and its figures."""
@@ -78,12 +79,14 @@ class Page:
             (folder / path).write_bytes(image)
         failed = [fit for fit in self._fits if not fit.converged]
         count = f"{len(self._fits) - len(failed)} of" if failed else "All"
+        made = f"Made by `python -m reports DATA_FOLDER {self.name}` with the seed {SEED}."
+        fitted = (
+            f" {count} {len(self._fits)} fits outside the simulations and backtests converged. Posteriors have the weak"
+            " priors unless the page names others. [How to read the tables](README.md#tables)."
+        )
         ending = [
             "---",
-            _wrapped(
-                f"Made by `python -m reports DATA_FOLDER {self.name}` with the seed {SEED}. {count} {len(self._fits)}"
-                " fits outside the simulations and backtests converged. [How to read the tables](README.md#tables)."
-            ),
+            _wrapped(made + fitted * bool(self._fits)),
             *(_wrapped(f"- **Not converged:** `{fit.model.name}`. {' '.join(fit.problems)}", "  ") for fit in failed),
         ]
         (folder / f"{self.name}.md").write_text("\n\n".join([*self._parts, *ending]) + "\n", encoding="utf-8")

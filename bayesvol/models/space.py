@@ -10,6 +10,7 @@ import numpy as np
 from bayesvol.errors import InputError
 from bayesvol.graph import ops
 from bayesvol.graph.expression import Expr, ancestors, constant, evaluate, leaves, substitute
+from bayesvol.models.market.beliefs import LEVEL
 from bayesvol.models.market.chart import Block
 from bayesvol.models.market.traced import TracedBlock
 from bayesvol.models.parameters import Constraint, Layout, Parameter, Params, Scales
@@ -179,6 +180,14 @@ class Space:
                 found.append(Constraint(f"{label} <= {upper:g} (its prior)", upper - value))
         return found
 
+    def _stage(self, position: int) -> float:
+        """A prior's ends on the level are linear in one parameter alone, which must follow those that they bear on."""
+        own, marginal = self.owners[position].stage, self.marginals.get(position)
+        if marginal is None or not (marginal.stated and marginal.name == LEVEL):
+            return own
+        limits = [limit for traced in self._traced.values() for limit in traced.limits]
+        return max([own, *(self.owners[i].stage + 0.5 for x in limits for i in self.involved(x) if i != position)])
+
     def _place(self) -> tuple[list[Slot], list[Expr]]:
         fixed = {self._values[i]: constant(value) for i, value in self.fixed.items()}
         slacks = [substitute(constant(x.slack), fixed) for x in [*self.constraints, *self.prior_limits]]
@@ -186,7 +195,7 @@ class Space:
             if slack.number is not None and not _holds(rule, slack.number):
                 cure = rule.cure or "Change them."
                 raise InputError(f"priors={self.priors} fixes values that break {rule.text}. {cure}")
-        order = sorted(self.free, key=lambda i: self.owners[i].stage)
+        order = sorted(self.free, key=self._stage)
         typical = dict(zip(self._values, self.standard_guess, strict=True)) | dict.fromkeys(self._scales.values(), 1.0)
         intervals, walls = eliminate(slacks, [self._values[i] for i in order], typical)
         slots = []

@@ -120,7 +120,7 @@ def at_fixed_scale(model: Model) -> Model:
 
 
 def scales_without_data(model: Model) -> dict[str, float]:
-    """Scales for `draw_prior`, or an error unless the priors, the region and the start need no data."""
+    """The model's own scales, or an error unless the priors, the region and the start need no data."""
     if model.start is None:
         raise InputError(
             "By default the start comes from the data, so the model cannot simulate as it fits. Give it"
@@ -140,4 +140,4 @@ def scales_without_data(model: Model) -> dict[str, float]:
             if scaled
             else f"The region of {replace(model, priors=None).name} depends on the data, so its priors do too."
         )
-    return options[0]
+    return {name: options[0][name] for name in model.scale_names}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.frequency import DAILY
 from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, require_count, warn
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
@@ -208,7 +209,7 @@ def _replicate(
 ) -> dict[str, Any]:
     own_seed, fit_seed = spawn_seeds(task.seed, 2)
     rng = np.random.default_rng(own_seed)
-    truth = draw_prior(model.space, scales, 1, rng)
+    truth = draw_prior(model.space, scales | {"days": DAILY.days}, 1, rng)
     with collected_warnings():
         fit = estimator(model, model.simulate(model.layout.to_user(truth[0]), n, rng), fit_seed)
     if len(fit.flat_draws) < kept or fit.model.layout.labels != model.layout.labels:

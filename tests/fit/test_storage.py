@@ -134,7 +134,7 @@ def test_every_field_comes_back(posterior, tmp_path):
 def test_format_1_opens_from_either_generation(generation):
     fit = bv.load(SAVED / f"format1_pymc{generation}.nc")
     priors = {"beta": bv.Prior("Beta", alpha=20, beta=4), "nu": 8}
-    assert fit.model == bv.GJR(p=2, dist="t", priors=priors)
+    assert fit.model == bv.GJR(p=2, dist="t", priors=priors, default_priors="weak")
     assert fit.versions["pymc"].startswith(str(generation))
     assert (fit.seed, fit.n_obs, len(fit.data), len(fit.history), fit.draws.shape) == (
         7,

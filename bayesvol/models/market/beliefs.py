@@ -25,6 +25,9 @@ HEAVY = Prior("StudentT", nu=4)
 EXPONENTIAL = Prior("Logistic", mu=0, s=1)
 # The beliefs come from daily data. This much doubt, as a share of the scale, is added for each e-fold from daily.
 _DOUBT_PER_EFOLD = 0.4
+# White noise fits a variance that never moves from its start, whatever the level. An exponential tail would let the
+# half-life run off to centuries there, so the upper tail of persistence is thinned to a normal one.
+_NOT_ENDLESS = links.steeper_above(1.0, 0.3)
 
 
 class Belief(NamedTuple):
@@ -147,6 +150,7 @@ def marginal_of(quantity: Quantity, beliefs: Mapping[str, Belief]) -> Marginal:
         prior = _cut(belief.location, belief.scale, *quantity.limits)
     else:
         link = link.then(links.standardised(lambda given: (belief.location, belief.scale * _doubt(given))))
+        link = link.then(_NOT_ENDLESS) if quantity.name == "persistence" else link
     return Marginal(quantity.coordinate, quantity.name, quantity.title, quantity.quantity, link, prior)
 
 

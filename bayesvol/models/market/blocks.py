@@ -34,6 +34,8 @@ def named_priors(model: Model) -> dict[str, Prior]:
             )
         if name != "persistence" and not model.stationary:
             raise InputError(f"{name} exists only where persistence is below 1. Leave out stationary=False.")
+    if model.stationary and "persistence" in named and named["persistence"].support[0] >= 1:
+        raise InputError("The prior of persistence leaves no room below 1. Change it, or pass stationary=False.")
     if {"persistence", "half_life"} <= set(named):
         raise InputError("persistence and half_life say the same thing. Give a prior to one of them.")
     return named

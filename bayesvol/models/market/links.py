@@ -67,6 +67,16 @@ def log_above(floor: float) -> Link:
     return Link(lambda x, given: ops.log(x - floor), lambda y, given: floor + ops.exp(y))
 
 
+def steeper_above(start: float, bend: float) -> Link:
+    """x, with `bend` times the square of its excess over `start` added."""
+
+    def back(y: Value, given: Given) -> Value:
+        excess = ops.maximum(y - start, 0.0)
+        return y - excess + (ops.sqrt(1 + 4 * bend * excess) - 1) / (2 * bend)
+
+    return Link(lambda x, given: x + bend * ops.maximum(x - start, 0.0) ** 2, back)
+
+
 IDENTITY = Link(lambda x, given: x, lambda y, given: y)
 LOG = log_above(0.0)
 SQUARE_ROOT = Link(lambda x, given: ops.sqrt(x), lambda y, given: y * y)

@@ -1,4 +1,4 @@
-"""`python -m reports.set_priors DATA_FOLDER` sets the market priors from real series, by empirical Bayes.
+"""`python -m tools.set_priors DATA_FOLDER` sets the market priors from real series, by empirical Bayes.
 
 Each series is cut into windows of about four years, and each window's posterior is sampled under wide priors. The
 beliefs of a family are those under which the windows together are likeliest, which reweighting those draws
@@ -71,7 +71,7 @@ LEAST = 0.4
 _TINY = 1e-100
 _HEADER = """\
 # The market priors for daily data, by family of models and quantity, on the scales that docs/priors.md lists.
-# `python -m reports.set_priors` writes this file. Saved fits rely on these numbers, so released ones must not change.
+# `python -m tools.set_priors` writes this file. Saved fits rely on these numbers, so released ones must not change.
 """
 Table = dict[str, dict[str, Belief]]
 
