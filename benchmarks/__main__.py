@@ -14,6 +14,7 @@ from benchmarks.harness import run_python
 
 TOPICS = [
     "posterior",
+    "priors",
     "gradients",
     "returns",
     "gamma",

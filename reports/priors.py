@@ -80,8 +80,8 @@ def _by_length(page: Page, stocks: dict[str, pd.Series]) -> None:
             gains[250, "weak"].mean > gains[1000, "weak"].mean > 0 and longest.mean > -2 * longest.error,
             "Its gain on the weak priors shrinks as the data grow, and on 4000 observations it loses nothing.",
         ),
-        f"On one year, the median posterior has a persistence of {year['market', 'persistence'].median():.3f} under the",
-        f"market priors and {year['weak', 'persistence'].median():.3f} under the weak ones.",
+        f"On one year, the median posterior has a persistence of {year['market', 'persistence'].median():.3f} under",
+        f"the market priors and {year['weak', 'persistence'].median():.3f} under the weak ones.",
     )
     axes = panels(1, 3, sharey=True)
     for ax, (n, table) in zip(axes, tables.items(), strict=True):
@@ -202,8 +202,9 @@ def flatness(model: bv.Model, n: int, seed: int) -> list[float]:
 def _white_noise(page: Page) -> None:
     page.heading("White noise")
     page.text(
-        "GARCH is fitted to 40 series of independent normal values, and forecasts 250 more of each. The forecast should",
-        "be flat. The table has its standard deviation over its mean, and its loss against the true distribution.",
+        "GARCH is fitted to 40 series of independent normal values, and forecasts 250 more of each. The forecast",
+        "should be flat. Its swing is its standard deviation over its mean, and its loss is against the true",
+        "distribution, in thousandths of a nat.",
     )
     rows, swings = [], {}
     for n in (250, 2000):
