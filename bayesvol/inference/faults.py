@@ -42,7 +42,10 @@ def review(
     spike = spike_problems(model, draws, sample)
     problems = (*invertibility_problems(model, draws, sample), *problems)
     if problems:
-        return (*spike, *problems) if spike else (*problems, *_tie_problems(model, sample)), ()
+        # Ties often stall a search, but are seldom why chains narrowly miss their R-hat.
+        likely = _tie_problems(model, sample) if len(draws) == 1 else ()
+        # In a spike all else is a symptom, and advice such as to draw more would mislead.
+        return spike or (*problems, *likely), ()
     for note in spike:
         warn(f"The {model.name} fit is distorted. {note}", AccuracyWarning)
     return (), spike

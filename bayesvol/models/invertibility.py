@@ -71,6 +71,7 @@ def error_growth(model: ReturnsModel, draws: np.ndarray, sample: Sample, first: 
         matrices = np.zeros((*np.broadcast_shapes((1, 1), *map(np.shape, slopes)), size, size))
         for (i, j), slope in zip(jacobian.entries, slopes, strict=True):
             matrices[..., i, j] = slope
+        factors: np.ndarray
         if size == 1:
             factors = abs(matrices[..., 0, 0])
         elif jacobian.varies:

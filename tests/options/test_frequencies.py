@@ -52,6 +52,7 @@ def test_the_command_prices_a_weekly_fit_at_its_own_forecast(tmp_path, capsys):
     assert 0.95 * expected < pd.read_csv(tmp_path / "out" / "prices.csv")["implied_vol"].item() < expected
 
 
+@pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
 @pytest.mark.parametrize("method", ["fourier", "simulation"])
 def test_weekly_variances_are_priced_if_annualised(method):
     variance = pd.Series(0.04, SPACINGS["weekly"][0])
@@ -97,3 +98,17 @@ def test_plots_count_in_weeks():
     assert bv.plot.autocorrelation(fit, ax=axis()).get_xlabel() == "lag (weeks)"
     assert bv.plot.news_impact(fit, ax=axis()).get_xlabel().startswith("this week's")
     assert bv.plot.stylised_facts(WEEKLY, Figure().subplots(2, 3))[2].get_xlabel() == "horizon (weeks)"
+
+
+@pytest.mark.filterwarnings("ignore::bayesvol.DataWarning")
+def test_joint_gamma_refuses_what_counts_252_and_prices_the_rest():
+    index = SPACINGS["weekly"][0]
+    variance = 0.04 / 52
+    returns = np.random.default_rng(1).normal(0, variance**0.5, len(index))
+    both = pd.DataFrame({"returns": returns, "variance": variance}, index)
+    params = {"nu": 2000, "scale": variance / 4000, "phi": 0.5, "risk_price": 0.5}
+    for options in ({"rate": 0.02}, {"units": "annualised"}):
+        with pytest.raises(bv.InputError, match="the data are weekly"):
+            bv.fix(bv.JointGamma(bv.ARG(), **options), both, params)
+    table = bv.price_options(bv.fix(bv.JointGamma(bv.ARG()), both, params), days=21, **AT_THE_MONEY)
+    assert table["implied_vol"].item() == pytest.approx(0.2, abs=1e-4)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
+from bayesvol.evaluation.soundness import failure
 from bayesvol.inference import nuts
 from bayesvol.inference.density import Density
 from tests.shared_data import shared_file
@@ -24,11 +25,11 @@ def stocks():
     return {name: bv.log_returns(column.dropna()) for name, column in prices.items()}
 
 
-def stale(run, seed=1):
+def stale(run):
     """Returns of an index, with a long halt of trading."""
     returns = bv.datasets.sp500()[-2200:].copy()
     returns.iloc[1000 : 1000 + run] = 0
-    returns[np.random.default_rng(seed).random(len(returns)) < 0.05] = 0
+    returns[np.random.default_rng(1).random(len(returns)) < 0.05] = 0
     return returns
 
 
@@ -95,8 +96,8 @@ def test_the_second_run_at_a_cusp_draws_from_the_posterior(monkeypatch):
     assert (abs((fit.flat_draws[:, :1] < quantiles).mean(axis=0) - levels) < 4 * errors).all()
 
 
-def every_model(**options):
-    models = [cls(dist=dist, **options) for cls in CLASSES for dist in ("normal", "t")]
+def every_model(dists=("normal", "t"), **options):
+    models = [cls(dist=dist, **options) for cls in CLASSES for dist in dists]
     return [*models, bv.GumbelGARCH(**options)]
 
 
@@ -116,3 +117,21 @@ def test_maximum_likelihood_on_every_stock(evaluations):
         assert max(work.values()) <= MOST_WORK * np.median(list(work.values())), (model, work)
     assert len(converged) == 64 * 15
     assert np.mean(converged) >= 0.97
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("priors", ["market", "weak"])
+def test_nuts_on_a_sample_of_the_stocks(priors):
+    """A posterior fails only on a spike. Some others miss an R-hat of 1.01 narrowly, and can still be scored."""
+    for model in every_model(["t"], default_priors=priors):
+        # These include CRDA.L, which has a cusp under APARCH and a spike under Real-time GARCH.
+        fits = {name: bv.sample(model, stocks()[name], **QUIETLY) for name in list(stocks())[::16]}
+        median = np.median([fit.details["gradients"] for fit in fits.values()])
+        if isinstance(model, bv.APARCH):
+            assert fits["CRDA.L"].converged
+            fits["JD.L"] = bv.sample(model, stocks()["JD.L"], **QUIETLY)
+        for name, fit in fits.items():
+            assert fit.details["gradients"] <= MOST_WORK * median, (model, name)
+            if cause := failure(fit):
+                assert "no proper maximum" in cause, (model, name)
+                assert not bv.mle(model, fit.data).converged, (model, name)
