@@ -1,6 +1,7 @@
 """The errors and warnings that users can catch."""
 
 import difflib
+import errno
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,9 @@ from pathlib import Path
 
 _PACKAGE_FOLDER = str(Path(__file__).parent)
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+#: What a disk answers that is full, read-only or failing, whichever file is asked for.
+DISK_FAULTS = (*_NO_ROOM, errno.EROFS, errno.EIO)
 
 
 class InputError(ValueError):
@@ -18,6 +22,18 @@ class InputError(ValueError):
 
 class MissingMemberError(InputError, AttributeError):
     """A member that this kind of result lacks. As an AttributeError it lets `hasattr` and debuggers work."""
+
+
+class WriteError(OSError, InputError):
+    """A file that could not be written. The message names it, and `errno` is the system's."""
+
+    @classmethod
+    def of(cls, place: object, cause: OSError) -> "WriteError":
+        """Make the error for a place, from what the system said."""
+        cure = "Make room there, or choose another place." if cause.errno in _NO_ROOM else "Choose another place."
+        error = cls(f"Cannot write {place}: {cause.strerror or cause}. {cure}")
+        error.errno = cause.errno
+        return error
 
 
 class BayesvolWarning(UserWarning):
@@ -60,6 +76,16 @@ def collected_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+def are_warnings_collected() -> bool:
+    """Tell whether this thread is within `collected_warnings`, where nothing is shown."""
+    return _COLLECTED.get() is not None
+
+
+def is_machine_fault(error: BaseException) -> bool:
+    """Tell a full disk or memory from a fault of the data or the model, which would be the same in another run."""
+    return isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in DISK_FAULTS)
 
 
 def unknown_name(what: str, name: object, valid: Iterable[object]) -> InputError:
