@@ -10,7 +10,7 @@ from typing import Any
 import bayesvol.models
 from bayesvol.errors import InputError, unknown_name
 from bayesvol.models.base import Model
-from bayesvol.models.defined import DEFINED
+from bayesvol.models.defined import defined_classes
 from bayesvol.models.priors import Priors
 
 
@@ -30,15 +30,17 @@ def model_classes() -> dict[str, type[Model]]:
     """Every model that can be made, the user's own too, by its name in lower case."""
     for _ in _import_models():
         pass
-    return {name: cls for name, cls in sorted(DEFINED.items()) if not inspect.isabstract(cls) and name[0] != "_"}
+    defined = sorted(defined_classes().items())
+    return {name: cls for name, cls in defined if not inspect.isabstract(cls) and name[0] != "_"}
 
 
 def model_class(name: str) -> type[Model]:
     """Find a model by the name of its class, in any case."""
     key = str(name).lower()
     for _ in _import_models():
-        if key in DEFINED and not inspect.isabstract(DEFINED[key]):
-            return DEFINED[key]
+        cls = defined_classes().get(key)
+        if cls is not None and not inspect.isabstract(cls):
+            return cls
     error = unknown_name("model", name, model_classes())
     raise InputError(f"{error} A model of your own is known once its class has been imported.")
 

@@ -1,5 +1,6 @@
 """Feeding a pool a few tasks at a time, and carrying on when a worker dies."""
 
+import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -7,18 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
-import cloudpickle
-
-from bayesvol.errors import InputError
+from bayesvol.errors import InputError, WriteError
+from bayesvol.parallel.pickling import dumps
 from bayesvol.parallel.pools import Pool
 from bayesvol.parallel.tasks import Task, TaskResult
-from bayesvol.parallel.worker import failure, run_packed
+from bayesvol.parallel.worker import Outcome, failure, run_packed
 
 _TASKS_PER_WORKER = 2  # one running and one waiting
 _DEATHS = 3
-
-# The files are None where the fault was not the function's, so that the result is not kept.
-Finished = tuple[TaskResult, dict[str, bytes] | None]
 
 
 @dataclass
@@ -30,7 +27,7 @@ class _Job:
 def pack(function: Callable[[Task], Any]) -> bytes:
     """Pickle the function for the workers."""
     try:
-        return cloudpickle.dumps(function)
+        return dumps(function)
     except Exception as error:
         raise InputError(
             f"The function cannot be sent to a worker ({error}). Keep open files, locks and connections out "
@@ -40,7 +37,7 @@ def pack(function: Callable[[Task], Any]) -> bytes:
 
 def dispatch(
     function: bytes, tasks: Iterator[Task], stored: bool, open_pool: Callable[[], Pool]
-) -> Generator[Finished, None, None]:
+) -> Generator[Outcome, None, None]:
     """Yield each task's outcome as it comes. No pool is started if there is nothing to do."""
     first = next(tasks, None)
     if first is None:
@@ -57,7 +54,7 @@ def dispatch(
                 running[_submit(pool, function, suspects[0].task, stored)] = suspects[0]
             while not suspects and len(running) < _TASKS_PER_WORKER * pool.size and (task := next(tasks, None)):
                 try:
-                    packed = replace(task, payload=cloudpickle.dumps(task.payload))
+                    packed = replace(task, payload=dumps(task.payload))
                 except Exception as error:
                     yield failure(task, error), None
                 else:
@@ -105,11 +102,14 @@ def _submit(pool: Pool, function: bytes, task: Task, stored: bool) -> Future[byt
         raise InputError(f"The executor takes no tasks ({error}). Run again with a live one.") from error
 
 
-def _outcome(future: Future[bytes], task: Task) -> Finished:
+def _outcome(future: Future[bytes], task: Task) -> Outcome:
     try:
-        return cloudpickle.loads(future.result())
+        outcome = pickle.loads(future.result())
     except Exception as error:
         return (_death(task) if _killed(error) else failure(task, error)), None
+    if isinstance(outcome, WriteError):
+        raise outcome
+    return outcome
 
 
 def _killed(error: BaseException | None) -> bool:

@@ -4,10 +4,13 @@ import os
 import sys
 import time
 from concurrent.futures import BrokenExecutor, Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayesvol.errors import BayesvolWarning, InputError, warn
 from bayesvol.parallel.worker import start_local_worker
+
+if TYPE_CHECKING:
+    from distributed import Client, LocalCluster
 
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
@@ -63,7 +66,7 @@ class LocalPool(Pool):
 
 
 class DaskPool(Pool):
-    """A Dask cluster. Its scheduler runs a lost worker's tasks again."""
+    """A Dask cluster. Its scheduler runs a lost worker's tasks again, and counts the deaths of each."""
 
     def __init__(self, client: Any, owned: bool) -> None:
         super().__init__(client.get_executor(pure=False), 1)
@@ -99,13 +102,48 @@ class DaskPool(Pool):
             self.last_worker = now
         elif now - self.last_worker > NO_WORKER_SECONDS:
             raise InputError(
-                f"The Dask cluster has had no workers for {NO_WORKER_SECONDS:g} seconds. Start some with "
-                "`dask worker ADDRESS --nthreads 1`, and run again."
+                f"The Dask cluster has had no workers for {NO_WORKER_SECONDS:g} seconds. If it had some, a task may "
+                "have killed them. Start some with `dask worker ADDRESS --nthreads 1`, which also restarts those "
+                "that die, and run again."
             )
+        elif (cluster := _local_cluster(self.client)) is not None and _restart_workers(cluster):
+            self.last_worker = time.monotonic()
 
     def close(self) -> None:
         if self.owned:
             self.client.close()
+
+
+def _local_cluster(client: "Client") -> "LocalCluster | None":
+    """Find the `LocalCluster` of this process that a client uses, also if the client was given only its address."""
+    from distributed import LocalCluster
+
+    for cluster in [client.cluster, *getattr(LocalCluster, "_instances", ())]:
+        is_running = isinstance(cluster, LocalCluster) and cluster.status.name == "running"
+        if is_running and cluster.scheduler_address == client.scheduler.address:
+            return cluster
+    return None
+
+
+def _restart_workers(cluster: "LocalCluster") -> bool:
+    """Start again the workers that a cluster has given up, and tell whether there were any.
+
+    It gives up a worker that is absent 15 seconds after a death, even if that is because of a later death.
+    """
+
+    async def restart() -> bool:
+        for name, worker in list(cluster.workers.items()):
+            if worker.status.name in ("closed", "failed"):
+                del cluster.workers[name]
+        if not cluster.worker_spec.keys() - cluster.workers.keys():
+            return False
+        await cluster  # starts each worker that it should have
+        return True
+
+    try:
+        return cluster.sync(restart, callback_timeout=NO_WORKER_SECONDS)
+    except (OSError, RuntimeError):  # the task killed it as it started; the next check tries again
+        return False
 
 
 def local_cores() -> int:

@@ -1,4 +1,4 @@
-"""A progress bar for a terminal or a notebook."""
+"""A progress bar for a terminal or a notebook, and elsewhere one notice of a long run."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -6,6 +6,10 @@ from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
+
+from bayesvol import limits
+
+_WATCH_SECONDS = 5.0
 
 
 @contextmanager
@@ -47,5 +51,33 @@ def progress_bar(description: str, total: int | None, shown: bool) -> Iterator[C
     elif shown and console.is_terminal:
         with bar:
             yield update
+    elif shown and total is not None:
+        yield _Pace(description, total).update
     else:
         yield update
+
+
+class _Pace:
+    """Times some tasks, and says once how long the others will take."""
+
+    def __init__(self, description: str, total: int) -> None:
+        self.description = description
+        self.total = total
+        self.calls = 0
+        self.began = 0.0
+        self.finished_before = 0
+        self.is_judged = False
+
+    def update(self, finished: int, failed: int) -> None:
+        self.calls += 1
+        # The first call comes before any task. The first task also starts a worker and compiles.
+        if self.calls <= 2:
+            self.began = time.monotonic()
+            self.finished_before = finished
+            return
+        elapsed = time.monotonic() - self.began
+        if not self.is_judged and elapsed >= _WATCH_SECONDS and finished > self.finished_before:
+            self.is_judged = True
+            left = self.total - finished
+            seconds = elapsed * left / (finished - self.finished_before)
+            limits.announce(f"{self.description}: the {left:,} remaining tasks", seconds)

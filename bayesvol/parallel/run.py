@@ -7,13 +7,14 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from bayesvol.errors import InputError, require_count
-from bayesvol.parallel.dispatch import Finished, dispatch, pack
+from bayesvol import limits
+from bayesvol.errors import InputError, WriteError, require_count
+from bayesvol.parallel.dispatch import dispatch, pack
 from bayesvol.parallel.pools import check_executor, open_pool
 from bayesvol.parallel.progress import progress_bar
 from bayesvol.parallel.store import Store
 from bayesvol.parallel.tasks import Task, TaskResult, key_text, task_seed
-from bayesvol.parallel.worker import inside_task, run_one
+from bayesvol.parallel.worker import Outcome, inside_task, run_one
 from bayesvol.seeds import Seed, whole_seed
 
 
@@ -34,7 +35,8 @@ def run_tasks(
     """Call `function` once for each task, and return the results in the order of the tasks.
 
     The results depend on `seed` and on each task, never on the executor or the order. A task that raises, or
-    that keeps killing its process, gives a result with an `error`, and the others finish.
+    that keeps killing its process, gives a result with an `error`, and the others finish. A disk that is
+    full or read-only stops the run with an error that names the path, and the unfinished tasks stay pending.
 
     Parameters
     ----------
@@ -62,9 +64,11 @@ def run_tasks(
         another seed, another payload for one of the keys or another function (see `fingerprint`; the
         arguments of a `functools.partial` count, a closure's variables do not).
     retry_failed : bool
-        Run again the tasks whose error is kept in the folder. Those whose worker died always run again.
+        Run again the tasks whose error is kept in the folder. Those whose worker died or ran out of memory
+        always run again.
     progress, description, total
-        Whether to show a bar on a terminal or in a notebook, its label, and a generator's number of tasks.
+        Whether to show a bar on a terminal or in a notebook, its label, and a generator's number of tasks. In
+        a log, a long run gives one notice of its time in place of the bar.
 
     Returns
     -------
@@ -79,7 +83,7 @@ def run_tasks(
     """
     if not callable(function):
         raise InputError(f"function must be callable, not {function!r}.")
-    workers = None if workers is None else require_count("workers", workers)
+    workers = None if workers is None else limits.require_size("workers", workers, limits.WORKERS)
     seed = None if seed is None else require_count("seed", seed, minimum=0)
     if executor is None and workers is None and inside_task.get():
         executor = "serial"
@@ -99,16 +103,22 @@ def run_tasks(
         pending = (task if payloads is None else replace(task, payload=payloads[task.key]) for task in checked)
         left, total = len(checked), len(tasks)
     stored = store is not None
-    outcomes: Generator[Finished, None, None]
+    outcomes: Generator[Outcome, None, None]
     if packed is None:
         outcomes = (run_one(function, task, stored) for task in pending)
     else:
         outcomes = dispatch(packed, pending, stored, lambda: open_pool(executor, workers, left))
     with progress_bar(description, total, progress and not inside_task.get()) as show, closing(outcomes):
         show(len(ledger.results), ledger.failed)
-        for result, files in outcomes:
-            ledger.record(result, files)
-            show(len(ledger.results), ledger.failed)
+        try:
+            for result, files in outcomes:
+                ledger.record(result, files)
+                show(len(ledger.results), ledger.failed)
+        except WriteError as error:
+            if store is not None:
+                kept = f"{len(ledger.results)} finished task(s) are kept in {store.folder}"
+                error.args = (f"{error} The run has stopped, and {kept}. Run it again to continue.",)
+            raise
         show(len(ledger.results), ledger.failed)
     return [ledger.results[name] for name in ledger.inputs]
 

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from bayesvol.data.atomic import atomic_path
-from bayesvol.errors import InputError
+from bayesvol.errors import DISK_FAULTS, InputError, WriteError
 from bayesvol.parallel.fingerprint import KnownFields, fingerprint
 from bayesvol.parallel.tasks import TaskResult, key_text
 
 _FORMAT = 2
 _CURE = "Give another folder, or delete this one to start again."
+# These say nothing of a task. Folders of version 0.1.0 may hold them.
+_MACHINE_FAULTS = ("MemoryError", *(f"OSError: [Errno {number}]" for number in DISK_FAULTS))
 
 
 def as_json(value: object) -> Any:
@@ -123,14 +125,17 @@ class Store:
             return None
         if not same:
             raise InputError(f"{self.folder} holds the task {key!r} with other data or settings. {_CURE}")
-        return result if whole else None
+        return result if whole and not str(result.error).startswith(_MACHINE_FAULTS) else None
 
     def save(self, result: TaskResult, inputs: str, files: dict[str, bytes]) -> TaskResult:
         """Write a task's files and then its record, which is what marks it as finished."""
         if self._run.get("fields") != self._known:
             self._write_run()
         place = self._place(result.key)
-        place.with_suffix(".json").unlink(missing_ok=True)
+        try:
+            place.with_suffix(".json").unlink(missing_ok=True)
+        except OSError as error:
+            raise WriteError.of(place.with_suffix(".json"), error) from error
         shutil.rmtree(place, ignore_errors=True)
         for name, content in files.items():
             with atomic_path(place / name) as temporary:

@@ -1,6 +1,7 @@
 """What runs in a worker. Everything travels as cloudpickle's bytes, so a notebook's classes go anywhere."""
 
 import os
+import pickle
 import threading
 import time
 import traceback
@@ -13,14 +14,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from bayesvol.errors import WriteError, is_machine_fault
+from bayesvol.parallel.pickling import dumps
 from bayesvol.parallel.store import as_json
 from bayesvol.parallel.tasks import Task, TaskResult
 
-Outcome = tuple[TaskResult, dict[str, bytes]]
+# The files are None where the fault was not the function's, so that the result is not kept.
+Outcome = tuple[TaskResult, dict[str, bytes] | None]
 inside_task = ContextVar("inside_task", default=False)
+_SCRATCH = "A task writes in its machine's temporary folder first, which TMPDIR sets."
 
 
 def failure(task: Task, error: BaseException) -> TaskResult:
@@ -30,15 +34,18 @@ def failure(task: Task, error: BaseException) -> TaskResult:
 
 
 def run_one(function: Callable[[Task], Any], task: Task, stored: bool) -> Outcome:
-    """Run a task here, and return its result with the content of the files that it wrote."""
+    """Run a task here, and return its result with the content of the files that it wrote.
+
+    A disk that cannot be written to would fail every later task too, so that raises a `WriteError`.
+    """
     began = time.perf_counter()
-    files: dict[str, bytes] = {}
+    files: dict[str, bytes] | None = {}
     with ExitStack() as stack:
         stack.enter_context(_one_thread.held())
         stack.callback(inside_task.reset, inside_task.set(True))
+        folder = Path(stack.enter_context(_scratch_folder())) if stored else None
         try:
-            if stored:
-                folder = Path(stack.enter_context(TemporaryDirectory(prefix="bayesvol-", ignore_cleanup_errors=True)))
+            if folder is not None:
                 value = as_json(function(replace(task, folder=folder)))
                 files = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
             else:
@@ -47,23 +54,41 @@ def run_one(function: Callable[[Task], Any], task: Task, stored: bool) -> Outcom
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # sys.exit and a panic in Rust are not Exceptions
+            if isinstance(error, OSError) and is_machine_fault(error):
+                raise _write_error(error, folder) from error
             result = failure(task, error)
+            files = None if is_machine_fault(error) else {}
     return replace(result, seconds=time.perf_counter() - began), files
 
 
-def run_packed(function: bytes, task: Task, stored: bool) -> bytes:
-    """Run a task whose function and payload are pickled, and pickle its outcome."""
+def _scratch_folder() -> TemporaryDirectory[str]:
     try:
-        unpacked = replace(task, payload=cloudpickle.loads(task.payload))
-        return cloudpickle.dumps(run_one(_unpack(function), unpacked, stored))
+        return TemporaryDirectory(prefix="bayesvol-", ignore_cleanup_errors=True)
+    except OSError as error:
+        raise WriteError(f"{WriteError.of(error.filename or 'a temporary folder', error)} {_SCRATCH}") from error
+
+
+def _write_error(error: OSError, folder: Path | None) -> WriteError:
+    place = error.filename or (f"in {folder}" if folder else "a task's file")
+    named = error if isinstance(error, WriteError) else WriteError.of(place, error)
+    return WriteError(f"{named} {_SCRATCH}") if folder and str(folder) in str(named) else named
+
+
+def run_packed(function: bytes, task: Task, stored: bool) -> bytes:
+    """Run a task whose function and payload are pickled, and pickle its outcome or its `WriteError`."""
+    try:
+        unpacked = replace(task, payload=pickle.loads(task.payload))
+        return dumps(run_one(_unpack(function), unpacked, stored))
+    except WriteError as error:
+        return dumps(error)
     except Exception as error:
-        return cloudpickle.dumps((failure(task, error), {}))
+        return dumps((failure(task, error), None if is_machine_fault(error) else {}))
 
 
 @lru_cache(maxsize=1)
 def _unpack(function: bytes) -> Callable[[Task], Any]:
     # One copy for the whole run, so that whatever the function has compiled stays with it.
-    return cloudpickle.loads(function)
+    return pickle.loads(function)
 
 
 class _OneThread:
