@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvol import limits
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.evaluation.tables import Verdict, aligned, noted
 from bayesvol.seeds import Seed, generator
 
 _FEWEST_DATES = 10
+_SECONDS_A_RESAMPLE, _SECONDS_A_LOSS = 1e-4, 5e-8
 
 
 def default_lags(n: int, horizon: int = 1) -> int:
@@ -68,11 +70,13 @@ def _checked_losses(losses: Any) -> pd.DataFrame:
 
 
 def _bootstrap(n: int, block: int | None, resamples: int, seed: Seed) -> dict[str, Any]:
-    return {
-        "block_size": math.isqrt(n) if block is None else require_count("block", block),
-        "reps": require_count("resamples", resamples, minimum=100),
-        "seed": generator(seed),
-    }
+    block = math.isqrt(n) if block is None else require_count("block", block)
+    if block > n:
+        raise InputError(f"block={block} is longer than the {n} observations. Pass a shorter one, or leave it out.")
+    resamples = limits.require_size("resamples", resamples, limits.DRAWS, minimum=100)
+    seconds = resamples * (_SECONDS_A_RESAMPLE + n * _SECONDS_A_LOSS)
+    limits.announce(f"Drawing {resamples:,} resamples", seconds, "Fewer are quicker.")
+    return {"block_size": block, "reps": resamples, "seed": generator(seed)}
 
 
 def model_confidence_set(
@@ -87,7 +91,7 @@ def model_confidence_set(
     size : float
         The set holds the best model with probability 1 - size.
     block : int, optional
-        The mean length of the stationary bootstrap's blocks; by default the root of the number of dates.
+        The mean length of the stationary bootstrap's blocks, up to the number of dates; by default its root.
     resamples : int
     seed : int or Generator
 

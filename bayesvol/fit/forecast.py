@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayesvol import limits
+from bayesvol.console import printed
 from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit import risk
-from bayesvol.fit.blocks import slices
+from bayesvol.fit.blocks import BLOCK, slices
 from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
+
+_SECONDS_A_STEP = 2e-5  # of one block, whatever its size
+_LESS = "Ask for fewer paths or a shorter horizon."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +38,12 @@ class Forecast:
     horizon: int
     seed: int
 
+    def __post_init__(self) -> None:
+        limits.require_size("horizon", self.horizon, limits.HORIZON)
+        # The paths were rounded up to a multiple of the draws.
+        if (self._paths_each - 1) * len(self._draws) >= limits.PATHS:
+            limits.require_size("paths", self._paths_each * len(self._draws), limits.PATHS)
+
     @property
     def origin(self) -> object:
         """The label of the last date that the forecast has seen."""
@@ -49,12 +60,34 @@ class Forecast:
     def _blocks(self) -> list[slice]:
         return list(slices(len(self._draws), self._paths_each * (self.horizon + self.model.footprint)))
 
+    @property
+    def _n_values(self) -> int:
+        return len(self._draws) * self._paths_each * self.horizon
+
+    @property
+    def _loop_seconds(self) -> float:
+        return len(self._blocks()) * self.horizon * _SECONDS_A_STEP
+
+    def _check_table_size(self) -> None:
+        """The number of paths counts only if the moments are simulated, which shows in the use of a generator."""
+        if self._n_values > BLOCK:
+            rng = np.random.default_rng(0)
+            unused = rng.bit_generator.state
+            self._law(slice(1)).moments(min(self.horizon, 3), 2, rng)
+            if rng.bit_generator.state != unused:
+                limits.check_simulation(self._n_values, _LESS, kept=False, seconds=self._loop_seconds)
+                held = len(self._draws[self._blocks()[0]]) * self._paths_each
+                limits.require_memory(f"{held:,} paths", 16 * held, _LESS)
+                return
+        limits.announce(f"A forecast of {self.horizon:,} steps", self._loop_seconds, "A shorter horizon is quicker.")
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """By step: the `mean`, `variance` and `volatility` of that step's value, and `mean_square`, E[(r - mu)²].
 
         Closed forms are used where they exist, and simulation elsewhere. A moment that does not exist is inf.
         """
+        self._check_table_size()
         rng, sums = np.random.default_rng([self.seed, 0]), np.zeros((3, self.horizon))
         reference = None
         for part in self._blocks():
@@ -80,6 +113,7 @@ class Forecast:
     @cached_property
     def paths(self) -> np.ndarray:
         """Simulated values, as an array (paths, steps). Each draw of the parameters has as many paths."""
+        limits.check_simulation(self._n_values, _LESS, seconds=self._loop_seconds)
         rng = np.random.default_rng([self.seed, 1])
         parts = [self._law(part).simulate(self.horizon, self._paths_each, rng) for part in self._blocks()]
         paths = np.concatenate(parts).reshape(-1, self.horizon)
@@ -114,7 +148,7 @@ class Forecast:
         return risk.loss_sign(self.model.kind_of(self._series))
 
     def _losses(self, level: float) -> np.ndarray:
-        risk.require_paths(len(self.paths), level, " to forecast(), or use horizon=1, which is exact")
+        risk.require_paths(len(self.paths), level, " for the forecast, or use horizon=1, which is exact")
         return self._sign * self.paths.cumsum(axis=1)[:, 1:]
 
     def value_at_risk(self, level: float = 0.01) -> pd.Series:
@@ -169,6 +203,7 @@ class Forecast:
         errors = risk.path_errors(self._losses(level), level) if self.horizon > 1 else (np.empty(0), np.empty(0))
         return table.assign(var_error=[0.0, *errors[0]], es_error=[0.0, *errors[1]])
 
+    @printed
     def __repr__(self) -> str:
         return f"Forecast by {self.model.name} from {self.origin}\n{self.table.to_string(max_rows=20)}"
 

@@ -1,27 +1,31 @@
 """Posterior draws by NUTS."""
 
 import os
+import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bayesvol import compat
+from bayesvol import compat, limits
 from bayesvol.data.series import Sample
 from bayesvol.errors import ConvergenceWarning, InputError, require_count, unknown_name, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density, compile_copy
+from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.point import require_free
 from bayesvol.inference.search import find_peak
 from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
 from bayesvol.models.target import Target
 from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
 MAX_RHAT, MIN_EFFECTIVE = 1.01, 400
 _FEW_DIVERGENCES, _CAUTIOUS = 0.01, 0.99  # a larger share of divergences is seldom cured by smaller steps
+# What a draw costs, at the least: the sampler's own time and memory, and the gradients of a short trajectory.
+_SECONDS_A_DRAW, _BYTES_A_DRAW, _GRADIENTS_A_DRAW = 1e-5, 300, 5
+_FEWER = "Ask for fewer draws or chains."
 # ArviZ's names for the sampler's statistics, from nutpie's.
 _STATISTICS = {
     "diverging": "diverging",
@@ -48,12 +52,20 @@ class Settings:
     thin: int = 1
 
     def __post_init__(self) -> None:
-        for name, minimum in (("draws", 1), ("tune", 1), ("chains", 1), ("seed", 0), ("thin", 1)):
-            object.__setattr__(self, name, require_count(name, getattr(self, name), minimum))
+        for name in ("draws", "tune", "chains", "thin"):
+            most = limits.CHAINS if name == "chains" else limits.DRAWS
+            object.__setattr__(self, name, limits.require_size(name, getattr(self, name), most))
+        object.__setattr__(self, "seed", require_count("seed", self.seed, minimum=0))
+        limits.require_total("draws over all chains, with the warm-up", self.total, limits.DRAWS, _FEWER)
         if self.sampler not in SAMPLERS:
             raise unknown_name("sampler", self.sampler, SAMPLERS)
         if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+    @property
+    def total(self) -> int:
+        """How many draws the sampler makes, over all chains and with the warm-up."""
+        return self.chains * (self.tune + self.draws * self.thin)
 
 
 @dataclass(frozen=True)
@@ -89,7 +101,7 @@ def sample(
         In any units, oldest first.
     draws, tune : int
         The draws to keep and the warm-up draws, for each chain. Little warm-up is needed, since the sampler
-        begins with the curvature at the mode.
+        begins with the curvature at the mode. All chains together may make 100 million draws.
     chains : int
     cores : int, optional
         How many chains run at once; by default, as many as there are processors. It does not change the result.
@@ -111,7 +123,7 @@ def sample(
         With `converged=False`, and after a `ConvergenceWarning`, if any R-hat exceeds 1.01, any parameter has
         under 400 effective draws, or any draw diverged.
     """
-    chosen = dict(require_model(model).sampler_defaults)
+    chosen = dict(require_estimable(model).sampler_defaults)
     chosen |= {name: x for name, x in (("tune", tune), ("target_accept", target_accept)) if x is not None}
     settings = Settings(draws=draws, chains=chains, seed=whole_seed(seed), sampler=sampler, **chosen)
     return posterior_fit(model, model.prepare(data, history), settings, cores, progress, retry=target_accept is None)
@@ -127,7 +139,7 @@ def posterior_fit(
 
         return build_model(model, sample.fitted())
 
-    target = model.target(sample)
+    target = require_estimable(model).target(sample)
     found = run_nuts(target, settings, cores, progress, build)
     if retry and 0 < found.statistics["diverging"].mean() <= _FEW_DIVERGENCES:
         spent, settings = found.diagnostics["gradients"], replace(settings, target_accept=_CAUTIOUS)
@@ -147,9 +159,12 @@ def run_nuts(
     require_free(target)
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     cores = min(settings.chains, available if cores is None else require_count("cores", cores))
+    # nutpie aborts the process where it cannot allocate.
+    limits.require_memory(f"{settings.total:,} draws", _BYTES_A_DRAW * settings.total, _FEWER)
     density = Density(target, "sampler")
     peak = find_peak(density)
     density.normalise(peak.x, peak.curvature)
+    _announce(density, settings, cores)
     thin, settings = settings.thin, replace(settings, draws=settings.draws * settings.thin, thin=1)
     if settings.sampler == "nutpie":
         values, statistics, gradients = _by_nutpie(density, settings, cores, progress)
@@ -170,6 +185,19 @@ def run_nuts(
     values, statistics = values[:, ::thin], {k: x[:, ::thin] for k, x in statistics.items()} | {"diverging": diverging}
     diagnostics, problems = diagnose(target, values, statistics, settings.target_accept)
     return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)
+
+
+def _announce(density: Density, settings: Settings, cores: int) -> None:
+    """Give notice of a long run, from the time of a gradient at the mode."""
+    calls = density.calls
+    times = []
+    for _ in range(3):
+        began = time.perf_counter()
+        density(np.zeros(density.size))
+        times.append(time.perf_counter() - began)
+    density.calls = calls  # these are no part of the fit
+    seconds = settings.total * (_SECONDS_A_DRAW + _GRADIENTS_A_DRAW * min(times) / cores)
+    limits.announce(f"Sampling {settings.total:,} draws", seconds, "Fewer draws, or a point estimate, are quicker.")
 
 
 def _by_nutpie(density: Density, settings: Settings, cores: int, progress: bool) -> tuple[np.ndarray, dict, int]:

@@ -4,21 +4,34 @@ Their state has max(p, q) entries. The first is h, and entry k is what the past 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import zip_longest
 from typing import Any
 
-from bayesvol.errors import require_count
+from bayesvol import limits
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models.parameters import Parameter
 from bayesvol.models.priors import Prior
 
 WEAK = Prior("HalfNormal", sigma=1)
+_SECONDS_A_SQUARED_LAG = 4e-4
 
 
 def check_orders(p: int, q: int) -> None:
-    """Refuse lag orders that make no model."""
-    require_count("p, the number of shock lags,", p)
-    require_count("q, the number of variance lags,", q, minimum=0)
+    """Refuse lag orders that make no model, or one that could never be compiled."""
+    p = require_order("p, the number of shock lags,", p)
+    q = require_order("q, the number of variance lags,", q, minimum=0)
+    _announce_compilation(p + q)
+
+
+def require_order(name: str, order: object, minimum: int = 1) -> int:
+    """Refuse a lag order that is no whole number, or is absurd. Estimation has a lower limit of its own."""
+    return limits.require_size(name, order, limits.LAG_ORDER, minimum)
+
+
+@cache  # once, since a model is copied often and compiled once
+def _announce_compilation(lags: int) -> None:
+    limits.announce(f"Compiling a model of {lags:,} lags", _SECONDS_A_SQUARED_LAG * lags**2)
 
 
 def sampler_defaults(q: int) -> dict[str, Any]:
