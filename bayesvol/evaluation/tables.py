@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvol.console import printed
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
 
@@ -24,6 +25,7 @@ class Verdict(NamedTuple):
 class NotedTable(pd.DataFrame):
     """A DataFrame that prints its text in full, followed by its `attrs["notes"]`."""
 
+    @printed
     def __repr__(self) -> str:
         readings = {}
         if "reading" in self:
@@ -74,6 +76,13 @@ def by_name(items: Any, what: str, names: Any) -> dict[str, Any]:
     return named
 
 
+def same_labels(a: pd.Index, b: pd.Index) -> bool:
+    """Tell whether labels agree. Times agree if they are the same instants, in whatever zone and resolution."""
+    if isinstance(a, pd.DatetimeIndex) and isinstance(b, pd.DatetimeIndex) and (a.tz is None) == (b.tz is None):
+        return np.array_equal(a.values, b.values, equal_nan=True)  # zoned ones in UTC
+    return a.equals(b)
+
+
 def aligned(**series: Any) -> list[np.ndarray]:
     """Check series of finite numbers that must be of the same dates."""
     indexes = [x.index for x in series.values() if isinstance(x, pd.Series)]
@@ -88,6 +97,6 @@ def aligned(**series: Any) -> list[np.ndarray]:
         if not np.isfinite(array).all():
             raise InputError(f"{name} is not finite at position {np.isfinite(array).argmin()}. Drop such dates first.")
         arrays.append(array)
-    if len({len(x) for x in arrays}) > 1 or not all(index.equals(indexes[0]) for index in indexes):
+    if len({len(x) for x in arrays}) > 1 or not all(same_labels(index, indexes[0]) for index in indexes):
         raise InputError(f"{' and '.join(series)} are not of the same dates. Keep those that they share.")
     return arrays

@@ -3,6 +3,8 @@
 import datetime
 import zoneinfo
 from collections.abc import Mapping
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -47,6 +49,7 @@ def describe(data: Data) -> dict[str, Any]:
             "unit": index.unit,
             "freq": _frequency(index),
             "zone": _zone(index),
+            "zone_library": _zone_library(index.tz),
         }
     if isinstance(index, pd.TimedeltaIndex):
         return described | {"index": "durations", "unit": index.unit, "freq": _frequency(index)}
@@ -80,7 +83,7 @@ def _index(described: Mapping[str, Any], labels: np.ndarray) -> pd.Index:
     if kind == "period":
         return index.to_period(described["freq"])
     if described["zone"] is not None:
-        index = index.tz_localize("UTC").tz_convert(_time_zone(described["zone"]))
+        index = index.tz_localize("UTC").tz_convert(_time_zone(described["zone"], described.get("zone_library")))
     try:
         return pd.DatetimeIndex(index, freq=described["freq"])
     except ValueError:  # pandas renames frequencies between versions; the dates are whole without one
@@ -106,10 +109,25 @@ def _zone(index: pd.DatetimeIndex) -> str | float | None:
     return name or index[-1].utcoffset().total_seconds()
 
 
-def _time_zone(zone: str | float) -> datetime.tzinfo:
+def _zone_library(zone: datetime.tzinfo | None) -> str | None:
+    """Whose class a zone is, unless it is what pandas makes of a name: pytz's before pandas 3, and zoneinfo's since.
+
+    pandas holds the same dates to differ where their zones are of two libraries.
+    """
+    library = type(zone).__module__.partition(".")[0]
+    usual = type(pd.DatetimeTZDtype(tz="Europe/London").tz).__module__.partition(".")[0]
+    return library if library in ("zoneinfo", "pytz", "dateutil") and library != usual else None
+
+
+def _time_zone(zone: str | float, library: str | None) -> datetime.tzinfo:
     if not isinstance(zone, str):
         return datetime.timezone(datetime.timedelta(seconds=zone))
     try:
-        return zoneinfo.ZoneInfo(zone)
-    except zoneinfo.ZoneInfoNotFoundError as error:
+        known = zoneinfo.ZoneInfo(zone)  # first, since pandas would also take the path of a file for a name
+        if library == "zoneinfo":
+            return known
+        if library == "pytz" and find_spec("pytz"):
+            return import_module("pytz").timezone(zone)
+        return pd.DatetimeTZDtype(tz=f"dateutil/{zone}" if library == "dateutil" else zone).tz or known
+    except KeyError as error:
         raise InputError(f"The time zone {zone!r} is unknown here. Install or upgrade tzdata.") from error
