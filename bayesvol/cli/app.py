@@ -17,7 +17,10 @@ from typing import Annotated, Any
 import typer
 
 import bayesvol
+from bayesvol.cli.flags import speaking_of
 from bayesvol.cli.output import BAD_INPUT, complain
+from bayesvol.cli.results import Outlook
+from bayesvol.console import SPELL_OUT
 from bayesvol.errors import BayesvolWarning, InputError
 
 _HELP = """Bayesian volatility models: fit, check, forecast and report.
@@ -36,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
     # The matrices are small, and the chains need the processors.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -81,7 +84,7 @@ def _needs_arguments(function: Callable[..., Any]) -> bool:
 def _command(function: Callable[..., int | None]) -> Callable[..., None]:
     """Wrap a command. A parameter that is a dataclass stands for its fields, as a group of options."""
     groups: dict[str, Any] = {}
-    parameters: list[inspect.Parameter] = []
+    parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
     for name, parameter in inspect.signature(function, eval_str=True).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
@@ -89,8 +92,11 @@ def _command(function: Callable[..., int | None]) -> Callable[..., None]:
         else:
             parameters.append(parameter)
 
-    def run(**given: Any) -> None:
-        with warnings.catch_warnings():
+    def run(context: typer.Context, **given: Any) -> None:
+        flags = {str(x.name): flag for x in context.command.params for flag in x.opts if flag.startswith("--")}
+        if any(group is Outlook for group in groups.values()):
+            del flags["units"]  # it only labels figures; in a message, units= is a model's option
+        with warnings.catch_warnings(), speaking_of(flags, given.values()):
             warnings.simplefilter("always", BayesvolWarning)
             warnings.showwarning = _warning_printer()
             try:
@@ -100,10 +106,10 @@ def _command(function: Callable[..., int | None]) -> Callable[..., None]:
             except BrokenPipeError:
                 raise
             except (InputError, OSError) as error:
-                complain(f"Error: {error}")
+                complain(str(error), "Error")
                 code = BAD_INPUT
             except MemoryError:
-                complain("Error: There is not enough memory. Ask for fewer draws, dates or steps.")
+                complain("There is not enough memory. Ask for fewer draws, dates or steps.", "Error")
                 code = BAD_INPUT
         raise typer.Exit(code or 0)
 
@@ -120,7 +126,7 @@ def _warning_printer() -> Callable[..., None]:
     def show(message: Warning | str, *where: Any, **more: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            complain(f"Warning: {message}")
+            complain(str(message), "Warning")
 
     return show
 

@@ -103,5 +103,5 @@ def open_fit(path: Path) -> Fit:
 def verdict(fit: Fit) -> int:
     """Warn if results rest on a saved fit that did not converge, and give the exit code."""
     for problem in fit.problems:
-        complain(f"Warning: The fit did not converge. {problem}")
+        complain(f"The fit did not converge. {problem}", "Warning")
     return SUCCESS if fit.converged else NOT_CONVERGED

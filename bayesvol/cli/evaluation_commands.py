@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import bayesvol
 from bayesvol.cli.estimation import Estimation, open_fit, verdict
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
+from bayesvol.cli.folder import result_folder
 from bayesvol.cli.options import Changes, Horizon, Level, ModelNames, Out, SavedFit, SavedFits, Seed
 from bayesvol.cli.output import (
     NOT_CONVERGED,
     SUCCESS,
+    advise,
     complain,
     make_folder,
     print_table,
@@ -22,6 +24,9 @@ from bayesvol.cli.output import (
 )
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NOVAS = {"novas": "simple", "simple-novas": "simple", "exponential-novas": "exponential"}
 
@@ -42,7 +47,7 @@ def _first(text: str | None) -> str | int | None:
 def _show(table: Any, title: str) -> None:
     print_table(table, title)
     for note in table.attrs.get("notes", ()):
-        say(note)
+        advise(note)
 
 
 def forecast(
@@ -62,13 +67,14 @@ def forecast(
 
     found, out = open_fit(fit), None if out is None else make_folder(out)
     ahead = found.forecast(horizon, seed, paths=paths, series=target)
-    table = ahead.table.join(ahead.risk(level))
+    risk = ahead.risk(level)  # first, since it refuses more requests
+    table = ahead.table.join(risk)
     title = f"{found.model.name} from {place(found.data.index, -1)}, with risk at {100 * level:g}%"
     print_table(table.drop(columns=["variance", "mean_square"]), title)
     if found.model.kind_of(found.series_index(target)) == "variance":
         say("Here mean is the expected variance, and volatility is the standard deviation of that variance.")
     for note in found.notes:
-        say(note)
+        advise(note)
     if out is not None:
         write_table(table, out / "forecast.csv")
         say(f"\nWrote {out / 'forecast.csv'}.")
@@ -209,19 +215,26 @@ def backtest(
         **estimation.settings(bayesvol.Spec(bayesvol.GARCH())),  # the user's own; each spec brings the rest
     )
     tables = {"scores": result.scores(), "coverage": result.coverage()}
-    for name, table in (tables | {"forecasts": result.forecasts, "refits": result.refits}).items():
-        write_table(table, out / f"{name}.csv")
-    write_table(result.failures, out / "failures.csv", index=False)
+    confidence_sets = _confidence_sets(result)
+    with result_folder(out) as folder:
+        for name, table in (tables | {"forecasts": result.forecasts, "refits": result.refits}).items():
+            write_table(table, out / f"{name}.csv")
+        write_table(result.failures, out / "failures.csv", index=False)
+        if confidence_sets is None:
+            folder.remove(out / "confidence_set.csv")
+        else:
+            write_table(confidence_sets, out / "confidence_set.csv")
+        _draw(result, read.units, out / "backtest.png")
     say(f"\n{result.heading}")
     _show(tables["scores"], "Mean losses, and the log score")
     _show(tables["coverage"], "Value at risk and expected shortfall, with p-values")
-    _confidence_sets(result, out)
-    _draw(result, read.units, out / "backtest.png")
+    if confidence_sets is not None:
+        print_table(confidence_sets, "The 95% model confidence set, by QLIKE")
     say(f"\nWrote the tables and backtest.png to {out}.")
     return SUCCESS if result.failures.empty and result.refits["converged"].all() else NOT_CONVERGED
 
 
-def _confidence_sets(result: Any, out: Path) -> None:
+def _confidence_sets(result: Any) -> "pd.DataFrame | None":
     import pandas as pd
 
     sets = {}
@@ -229,11 +242,8 @@ def _confidence_sets(result: Any, out: Path) -> None:
         try:
             sets[step] = result.confidence_set("qlike", step)
         except InputError as error:
-            complain(f"Warning: Step {step} has no confidence set. {error}")
-    if sets:
-        table = pd.concat(sets, names=["step"])
-        write_table(table, out / "confidence_set.csv")
-        print_table(table, "The 95% model confidence set, by QLIKE")
+            complain(f"Step {step} has no confidence set. {error}", "Warning")
+    return pd.concat(sets, names=["step"]) if sets else None
 
 
 def _draw(result: Any, units: str | None, path: Path) -> None:

@@ -48,7 +48,7 @@ def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = No
         say(f"{source.file} has no rows after the fit's last.")
         if out is None:
             return SUCCESS if before.converged else NOT_CONVERGED
-    return publish(after, make_folder(out or path.parent), outlook.arguments(after))
+    return publish(after, make_folder(out or path.parent), outlook.arguments(after), is_new=False)
 
 
 def run(

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesvol.cli.flags import with_flags
 from bayesvol.errors import InputError
 from bayesvol.reporting.text import cell_text, number, printable
 
@@ -24,8 +25,14 @@ def say(text: str = "") -> None:
     print(printable(text, lines=True), flush=True)
 
 
-def complain(text: str) -> None:
-    """Print to the standard error."""
+def advise(text: str) -> None:
+    """Print a message of the library, with this command's flags for the arguments that it names."""
+    say(with_flags(text))
+
+
+def complain(text: str, heading: str | None = None) -> None:
+    """As `advise`, to the standard error, and after a heading such as "Error"."""
+    text = with_flags(text) if heading is None else f"{heading}: {with_flags(text)}"
     print(printable(text, lines=True), file=sys.stderr, flush=True)
 
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, print_table, say, write_json
+from bayesvol.cli.folder import result_folder
+from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, advise, print_table, say, write_json
 
 if TYPE_CHECKING:
     from bayesvol.fit.fit import Fit
@@ -39,19 +40,26 @@ class Outlook:
         return remembered | {name: x for name, x in vars(self).items() if x is not None}
 
 
-def publish(fit: Fit, out: Path, arguments: dict[str, Any]) -> int:
-    """Write fit.nc, summary.json and report.html, print the verdict, and give the exit code."""
+def publish(fit: Fit, out: Path, arguments: dict[str, Any], *, is_new: bool = True) -> int:
+    """Write fit.nc, summary.json and report.html together, print the verdict, and give the exit code.
+
+    A fit that `is_new` took time, so it is kept even if the other files fail. An update is quick to repeat.
+    """
     from bayesvol.fit.summary import formatted
     from bayesvol.reporting import style
     from bayesvol.reporting.findings import Findings
     from bayesvol.reporting.page import write_page
 
     fit = replace(fit, details={**fit.details, "outlook": arguments})
-    found = Findings(fit, **arguments)
-    fit.save(out / "fit.nc")  # before the checks and figures, so that they cannot cost the fit
+    with result_folder(out) as folder:
+        if is_new:
+            folder.save_fit(fit, out / "fit.nc")
+        else:
+            fit.save(out / "fit.nc")
+        found = Findings(fit, **arguments)
+        write_json(found.plain(), out / "summary.json")
+        write_page({fit.model.name: found}, out / "report.html")
     print_table(formatted(style.summary(fit)), "\n".join(fit.heading()[: 2 if fit.is_posterior else 3]))
-    say("\n".join(["", *found.lines()]))
-    write_json(found.plain(), out / "summary.json")
-    write_page({fit.model.name: found}, out / "report.html")
+    advise("\n".join(["", *found.lines()]))
     say(f"\nWrote fit.nc, summary.json and report.html in {out}")
     return SUCCESS if fit.converged else NOT_CONVERGED

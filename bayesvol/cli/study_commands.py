@@ -12,6 +12,8 @@ import typer
 import bayesvol
 from bayesvol.cli.estimation import Estimation
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
+from bayesvol.cli.flags import with_flags
+from bayesvol.cli.folder import result_folder
 from bayesvol.cli.options import Changes, ModelName, ModelNames, Out, Seed
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_figure, write_table
 from bayesvol.cli.source import Source
@@ -73,12 +75,13 @@ def study(
     table, files = found.table, found.fits.files
     paths = [files.get(key) for key in zip(table["series"], table["model"], strict=True)]
     relative = ["" if path is None else path.relative_to(out.absolute()).as_posix() for path in paths]
-    write_table(table.assign(fit=relative), out / "table.csv", index=False)
-    write_table(found.parameters, out / "parameters.csv", index=False)
+    with result_folder(out):
+        write_table(table.assign(fit=relative), out / "table.csv", index=False)
+        write_table(found.parameters, out / "parameters.csv", index=False)
     shown = ["series", "model", "n_obs", "converged", "persistence", "next_volatility", "bic"]
     print_table(table.filter(shown).head(_ROWS_SHOWN), found.heading, index=False)
     for series, model, error in found.errors.head(_ROWS_SHOWN).to_numpy():
-        say(f"{model} on {series}: {error.removeprefix('InputError: ')}")
+        say(f"{model} on {series}: {with_flags(error.removeprefix('InputError: '))}")
     say(f"\nWrote all {len(table)} rows to {out / 'table.csv'}, and intervals to parameters.csv.")
     return SUCCESS if table["converged"].all() else NOT_CONVERGED
 
@@ -127,9 +130,10 @@ def recovery(
         **running.arguments(out),
     )
     tables = {"table": found.table, "estimates": found.estimates, "errors": found.errors}
-    for name, table in (tables | ({"forecasts": found.forecast_table} if horizon else {})).items():
-        write_table(table, out / f"{name}.csv", index=False)
-    _draw(bayesvol.plot.recovery, found, out / "recovery.png")
+    with result_folder(out):
+        for name, table in (tables | ({"forecasts": found.forecast_table} if horizon else {})).items():
+            write_table(table, out / f"{name}.csv", index=False)
+        _draw(bayesvol.plot.recovery, found, out / "recovery.png")
     shown = ["n", "estimator", "parameter", "truth", "bias", "mad", "rmse", "coverage", "fits"]
     for design, rows in found.table.groupby("design", sort=False):
         print_table(rows[shown], str(design), index=False)
@@ -153,9 +157,10 @@ def sbc(
     """
     spec, out = bayesvol.read_spec(model, changes), make_folder(out)
     found = bayesvol.sbc(spec.model, length, replications, seed=seed, **running.arguments(out), **spec.sampler)
-    write_table(found.table.rename_axis("quantity"), out / "table.csv")
-    write_table(found.ranks, out / "ranks.csv")
-    _draw(bayesvol.plot.ranks, found, out / "ranks.png")
+    with result_folder(out):
+        write_table(found.table.rename_axis("quantity"), out / "table.csv")
+        write_table(found.ranks, out / "ranks.csv")
+        _draw(bayesvol.plot.ranks, found, out / "ranks.png")
     print_table(found.table, found.heading)
     say(f"\nWrote the tables and ranks.png to {out}.")
     return SUCCESS if found.passed else NOT_CONVERGED
