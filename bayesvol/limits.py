@@ -16,7 +16,8 @@ CHAINS = 10**5
 HORIZON = 10**6
 PATHS = 10**9
 OBSERVATIONS = 10**9  # of a simulated series
-VALUES = 10**10  # simulated in one call
+VALUES = 10**10  # simulated and kept in one call
+AVERAGED = 10**12  # simulated in one call, if only their means are kept
 REPLICATIONS = 10**7
 TERMS = 10**6  # lags of a table, bins, starting points
 LAG_ORDER = 10**4
@@ -66,7 +67,7 @@ def check_simulation(values: int, cure: str, *, kept: bool = True, seconds: floa
 
     Values that are `kept` must fit in memory twice, as parts and joined. `seconds` is any time beyond that of a value.
     """
-    require_total("simulated values", values, VALUES, cure)
+    require_total("simulated values", values, VALUES if kept else AVERAGED, cure)
     if kept:
         require_memory(f"{values:,} simulated values", 16 * values, cure)
     announce(f"Simulating {values:,} values", seconds + _SECONDS_A_VALUE * values, cure)
