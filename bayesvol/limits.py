@@ -25,7 +25,7 @@ ESTIMATED = 300  # free parameters
 WORKERS = 10**4
 
 LONG_SECONDS = 60.0
-_SECONDS_A_VALUE = 1e-7
+SECONDS_A_VALUE = 1e-7
 _TRIAL = 10_000
 
 _log = logging.getLogger("bayesvol")
@@ -70,7 +70,7 @@ def check_simulation(values: int, cure: str, *, kept: bool = True, seconds: floa
     require_total("simulated values", values, VALUES if kept else AVERAGED, cure)
     if kept:
         require_memory(f"{values:,} simulated values", 16 * values, cure)
-    announce(f"Simulating {values:,} values", seconds + _SECONDS_A_VALUE * values, cure)
+    announce(f"Simulating {values:,} values", seconds + SECONDS_A_VALUE * values, cure)
 
 
 def seconds_by_trial(run: Callable[[int], object], count: int) -> float:
