@@ -126,14 +126,21 @@ def _against_weak(page: Page, cases: dict[str, tuple[bv.Model, list[Window]]], f
     tables = {label: scores(both_sets(model), cut) for label, (model, cut) in cases.items()}
     gains = {label: Gain.of(table, "market", "weak") for label, table in tables.items()}
     page.table({first: label, "windows": x.count} | x.cells() | _costs(tables[label]) for label, x in gains.items())
-    page.text(page.claim([x.mean >= 0 for x in gains.values()], statement))
+    judged = [x.median if "Gumbel" in label else x.mean for label, x in gains.items()]
+    page.text(page.claim([gain >= 0 for gain in judged], statement))
 
 
 def _other_models(page: Page, stocks: dict[str, pd.Series]) -> None:
     page.heading("Other models of returns")
     page.text("Each is set against itself under the weak priors, on 250 observations of the FTSE stocks.")
     cases = {f"`{model.name}`": (model, cut(stocks, 250, 4)) for model in OTHER_MODELS}
-    _against_weak(page, cases, "model", "No model is worse on average under the market priors.")
+    _against_weak(
+        page,
+        cases,
+        "model",
+        "No model is worse on average under the market priors, with Gumbel GARCH judged by its median.",
+    )
+    page.text("One large fall in Gumbel's thin tail can cost millions of nats under either set, and decides its mean.")
 
 
 def _other_frequencies(page: Page, stocks: dict[str, pd.Series]) -> None:

@@ -10,10 +10,12 @@ import typer
 
 import bayesvol
 from bayesvol.cli.estimation import Estimation, open_fit, verdict
+from bayesvol.cli.folder import result_folder
 from bayesvol.cli.options import Changes, ModelNames, Out, SavedFit, Seed
 from bayesvol.cli.output import (
     NOT_CONVERGED,
     SUCCESS,
+    advise,
     make_folder,
     print_table,
     say,
@@ -76,9 +78,10 @@ def price(
     if out:
         from bayesvol.reporting.option_plots import smile, term_structure
 
-        write_table(table, out / "prices.csv")
         plot = smile if len(table.index.unique("strike")) > 1 else term_structure
-        _save_plot(plot, table, out / "prices.png")
+        with result_folder(out):
+            write_table(table, out / "prices.csv")
+            _save_plot(plot, table, out / "prices.png")
         say(f"Wrote prices.csv and prices.png in {out}.")
     return verdict(saved)
 
@@ -127,13 +130,19 @@ def calibrate(
 
     results = {}
     given |= {"method": estimation.method, "seed": seed, "progress": sys.stderr.isatty()}
-    for name, spec in specs.items():
-        settings: dict[str, Any] = given | estimation.settings(spec) | ({} if cores is None else {"cores": cores})
-        results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **settings)
-        folder = out if len(specs) == 1 else make_folder(out / _folder_name(name))
-        _write(result, folder)
-        say(f"\n{result!r}\nWrote fit.nc, summary.json, errors.csv and smiles.png in {folder}.")
-    _report_errors(results, out)
+    folders = {name: out if len(specs) == 1 else out / _folder_name(name) for name in specs}
+    with result_folder(out) as files:
+        if len(specs) == 1:
+            files.remove(out / "comparison.csv")
+        for name, spec in specs.items():
+            settings: dict[str, Any] = given | estimation.settings(spec) | ({} if cores is None else {"cores": cores})
+            results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **settings)
+            files.save_fit(result.fit, make_folder(folders[name]) / "fit.nc")
+            _write(result, folders[name])
+            advise(f"\n{result!r}")
+        _report_errors(results, out)
+    for folder in folders.values():
+        say(f"\nWrote fit.nc, summary.json, errors.csv and smiles.png in {folder}.")
     say(f"\nWrote {'ivrmse.csv and comparison.csv' if len(specs) > 1 else 'ivrmse.csv'} in {out}.")
     return SUCCESS if all(result.converged for result in results.values()) else NOT_CONVERGED
 
@@ -146,7 +155,6 @@ def _folder_name(model_name: str) -> str:
 def _write(result: Any, folder: Path) -> None:
     from bayesvol.reporting.option_plots import calibration_smiles
 
-    result.fit.save(folder / "fit.nc")
     write_table(result.errors, folder / "errors.csv")
     summary = {"model": result.model.name, "method": result.method, "n_obs": len(result.quotes)}
     names = ["converged", "problems", "on_bound", "params", "error_sd", "ivrmse"]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import bayesvol
+from bayesvol.cli.folder import ResultFolder, result_folder, unfinished
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_json, write_table
 from bayesvol.cli.pipeline import Pipeline
 from bayesvol.cli.source import Input
@@ -24,13 +25,23 @@ _EARLIER_PRIORS = "continues_weak_priors"
 
 def run_pipeline(pipeline: Pipeline, force: bool) -> int:
     """Write a folder for each model, and the comparison, summary and report of all. Give the exit code."""
-    inputs, out, found = _inputs(pipeline), make_folder(pipeline.out), {}
+    inputs = _inputs(pipeline)
+    out = make_folder(pipeline.out)
+    with result_folder(out) as results:
+        converged = _run(pipeline, inputs, out, results, force)
+    say(f"\nWrote report.html, summary.json and a folder for each model in {out}")
+    return SUCCESS if converged else NOT_CONVERGED
+
+
+def _run(pipeline: Pipeline, inputs: dict[str, Input], out: Path, results: ResultFolder, force: bool) -> bool:
+    """Write all the files, and tell whether every fit converged."""
+    found = {}
     for name, spec in pipeline.models.items():
         folder = make_folder(out / file_name(f"{name}_" if name.lower() in _OWN_FILES else name))
-        fit = _fit(pipeline, name, spec, inputs[name], folder / "fit.nc", force)
+        fit = _fit(pipeline, name, spec, inputs[name], folder / "fit.nc", results, force)
         found[name] = Findings(fit, seed=pipeline.estimation.seed, **pipeline.outlook.arguments() | pipeline.checking)
         say("\n".join(f"  {line}" for line in found[name].lines()))
-        _write_model(found[name], folder)
+        _write_model(found[name], folder, results)
     comparison = Comparison(found, **pipeline.comparing) if len(found) > 1 else None
     ranking = comparison.ranking.table if comparison else None
     if ranking is not None:
@@ -38,7 +49,7 @@ def run_pipeline(pipeline: Pipeline, force: bool) -> int:
         say("\n".join(ranking.attrs["notes"]))
         write_table(ranking, out / "comparison.csv")
     else:
-        (out / "comparison.csv").unlink(missing_ok=True)
+        results.remove(out / "comparison.csv")
         if comparison:
             say(f"The fits cannot be ranked. {comparison.ranking.reason}")
     converged = all(x.fit.converged for x in found.values())
@@ -49,8 +60,7 @@ def run_pipeline(pipeline: Pipeline, force: bool) -> int:
     }
     write_json(summary, out / "summary.json")
     write_page(found, out / "report.html", pipeline.title, comparison)
-    say(f"\nWrote report.html, summary.json and a folder for each model in {out}")
-    return SUCCESS if converged else NOT_CONVERGED
+    return converged
 
 
 def _inputs(pipeline: Pipeline) -> dict[str, Input]:
@@ -68,12 +78,12 @@ def _inputs(pipeline: Pipeline) -> dict[str, Input]:
     return inputs
 
 
-def _fit(pipeline: Pipeline, name: str, spec: Spec, read: Input, path: Path, force: bool) -> Fit:
+def _fit(pipeline: Pipeline, name: str, spec: Spec, read: Input, path: Path, results: ResultFolder, force: bool) -> Fit:
     estimation = pipeline.estimation
     seed = estimation.seed if estimation.method == "nuts" else None
     how = estimation.method, estimation.settings(spec), seed, bayesvol.__version__
-    kept = _saved(path)
-    continues = kept is not None and _predates_market_priors(kept) and not (force or spec.chooses_priors)
+    saved = {} if force else {place: fit for place in (path, unfinished(path)) if (fit := _saved(place)) is not None}
+    continues = any(map(_predates_market_priors, saved.values())) and not spec.chooses_priors
     if continues and spec.model.default_priors != "weak":
         spec = replace(spec, model=spec.model.with_default_priors("weak"))
         say(
@@ -81,13 +91,17 @@ def _fit(pipeline: Pipeline, name: str, spec: Spec, read: Input, path: Path, for
             ' For the market priors, run with --force or set default_priors = "market".'
         )
     digest = fingerprint([model_to_dict(spec.model, as_released=True), read.data, how])
-    if not force and kept is not None and kept.details.get("inputs") == digest and len(kept.rows) == kept.n_obs:
+    for place, kept in saved.items():
+        if kept.details.get("inputs") != digest or len(kept.rows) > kept.n_obs:
+            continue
         say(f"\n{name}: unchanged, so the saved fit is kept")
+        if place != path:
+            results.save_fit(kept, path)
         return replace(kept, details={**kept.details, "source": read.record})
     say(f"\n{name}: fitting {spec.model.name}")
     fit = estimation.fit(spec, read)
     fit = replace(fit, details={**fit.details, "inputs": digest, _EARLIER_PRIORS: continues})
-    fit.save(path)
+    results.save_fit(fit, path)
     return fit
 
 
@@ -103,13 +117,13 @@ def _predates_market_priors(fit: Fit) -> bool:
     return "inputs" in fit.details and fit.details.get(_EARLIER_PRIORS, True)
 
 
-def _write_model(found: Findings, folder: Path) -> None:
+def _write_model(found: Findings, folder: Path, results: ResultFolder) -> None:
     write_json(found.plain(), folder / "summary.json")
     for one in found.series:
         ending = f"-{one.index + 1}" if len(found.series) > 1 else ""
         for name, made in (("checks", one.checks), ("forecast", one.outlook)):
             path = folder / f"{name}{ending}.csv"
             if made.table is None:
-                path.unlink(missing_ok=True)
+                results.remove(path)
             else:
                 write_table(made.table, path)

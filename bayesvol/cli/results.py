@@ -59,7 +59,8 @@ def publish(fit: Fit, out: Path, arguments: dict[str, Any], *, is_new: bool = Tr
         found = Findings(fit, **arguments)
         write_json(found.plain(), out / "summary.json")
         write_page({fit.model.name: found}, out / "report.html")
-    print_table(formatted(style.summary(fit)), "\n".join(fit.heading()[: 2 if fit.is_posterior else 3]))
+    say("\n".join(fit.heading()[:2]))
     advise("\n".join(["", *found.lines()]))
+    print_table(formatted(style.summary(fit)), fit.priors_line() if fit.is_posterior else fit.heading()[2])
     say(f"\nWrote fit.nc, summary.json and report.html in {out}")
     return SUCCESS if fit.converged else NOT_CONVERGED

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.console import printed
 from bayesvol.data.series import place
 from bayesvol.errors import InputError, unknown_name
 from bayesvol.evaluation import accuracy, coverage
@@ -161,6 +162,7 @@ class Backtest:
     def _tables(self) -> list[Any]:
         return [self.scores(), *([self.coverage()] if self.levels else [])]
 
+    @printed
     def __repr__(self) -> str:
         return "\n\n".join([self.heading, *map(repr, self._tables()), *self.notes])
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol import limits
 from bayesvol.data.series import Sample, as_data, is_dated, place
 from bayesvol.errors import (
     AccuracyWarning,
@@ -25,6 +26,7 @@ from bayesvol.evaluation.tables import by_name
 from bayesvol.evaluation.walk import Forecaster, Request, first_position, forecast_names, walk
 from bayesvol.fit import risk
 from bayesvol.fit.fit import Fit
+from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import Settings
 from bayesvol.models.base import MINIMUM_LENGTH, Model
 from bayesvol.models.folders import priors_of_folder
@@ -121,7 +123,7 @@ def backtest(
     if not steps or steps[-1] >= len(dates) - begin:
         raise InputError(f"horizons must list steps from 1 to {len(dates) - begin - 1}, which the data allow.")
     tails = tuple(dict.fromkeys(risk.check_level(level) for level in _listed(levels)))
-    request = Request(steps, tails, require_count("paths", paths), index, window)
+    request = Request(steps, tails, limits.require_size("paths", paths, limits.PATHS), index, window)
     if tails and steps[-1] > 1:
         risk.require_paths(request.paths, min(tails))
     values = sample.values[index, sample.n_history :]
@@ -168,7 +170,7 @@ def _forecaster(entry: Spec | NoVaS, method: str, sampler: dict[str, Any], max_k
     """What forecasts for an entry, and its usual number of dates between refits."""
     if isinstance(entry, NoVaS):
         return entry, POINT_SCHEDULE
-    if not entry.model.space.free:
+    if not require_estimable(entry.model).space.free:
         return Reweighting(entry.model, "fixed", params={}), _POSTERIOR_SCHEDULE
     if method != "nuts":
         return Reweighting(entry.model, method), POINT_SCHEDULE

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol.errors import InputError, require_count
+from bayesvol import limits
+from bayesvol.errors import InputError
 from bayesvol.evaluation.residuals import chosen_draws
 from bayesvol.evaluation.tables import Verdict, aligned, require_fit
 from bayesvol.fit import risk
@@ -151,7 +152,11 @@ def shortfall_test(losses: Any, var: Any, shortfall: Any, resamples: int = 5000,
         which is small if the shortfall is too low.
     """
     losses, var, shortfall = aligned(losses=losses, var=var, shortfall=shortfall)
-    resamples, rng, hit = require_count("resamples", resamples, minimum=100), generator(seed), losses > var
+    resamples, rng, hit = (
+        limits.require_size("resamples", resamples, limits.DRAWS, minimum=100),
+        generator(seed),
+        losses > var,
+    )
     if (shortfall <= var)[hit].any():
         raise InputError("shortfall must exceed var. Pass both as positive losses, in that order: var, shortfall.")
     excess = (losses - shortfall)[hit] / (shortfall - var)[hit]

@@ -6,7 +6,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import AccuracyWarning, InputError, require_count, warn
+from bayesvol import limits
+from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.evaluation.tables import SIGNIFICANCE, noted, require_fit
 from bayesvol.fit.blocks import slices, thin
 from bayesvol.fit.fit import Fit
@@ -79,7 +80,9 @@ def _replicated(
         raise InputError(f"{n} dates are too few to check. Pass at least {FEWEST_DATES}.")
     if replicates is None:
         replicates = int(np.clip(_WORK // (n * fit.model.footprint), _FEWEST, _MOST))
-    draws, parts = thin(fit.flat_draws, require_count("replicates", replicates, minimum=50)), []
+    replicates = limits.require_size("replicates", replicates, limits.DRAWS, minimum=50)
+    limits.check_simulation(replicates * fit.sample.data.size, "Ask for fewer replicates.", kept=False)
+    draws, parts = thin(fit.flat_draws, replicates), []
     with np.errstate(all="ignore"):
         observed = _statistics(fit.sample.values[[index]][:, fit.rows])[0]
         if not np.isfinite(observed).all():

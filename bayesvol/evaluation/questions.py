@@ -64,14 +64,14 @@ def _earlier(x: np.ndarray, count: int) -> np.ndarray:
 def mean(scores: Scores) -> Iterator[Finding]:
     z, n = scores.z, len(scores.z)
     first = autocorrelations(z, 1)[0]
-    size = f"One {scores.unit}'s surprise has a correlation of {first:.2f} with the next one's."
+    size = f"One {scores.unit}'s surprise has a correlation of {first:z.2f} with the next one's."
     yield Finding(_predicts(z[:-1], z[1:]), size, "autocorrelation")
     side = "above" if z.mean() > 0 else "below"
     size = f"{scores.values} were on average {abs(z.mean()):.2f} standard deviations {side} the forecast."
     yield Finding(_two_sided(z.mean() * np.sqrt(n) / z.std()), size, "bias")
     recent = _earlier(z - z.mean(), _LAGS)
     correlation = np.corrcoef(recent, z[1:])[0, 1]
-    size = f"The last {_LAGS} {scores.unit}s' surprises have a correlation of {correlation:.2f} with the next one."
+    size = f"The last {_LAGS} {scores.unit}s' surprises have a correlation of {correlation:z.2f} with the next one."
     yield Finding(_predicts(recent, z[1:]), size, "autocorrelation")
 
 
@@ -116,7 +116,7 @@ def shape(scores: Scores) -> Iterator[Finding]:
     low, high = z < special.ndtri(0.025), z > special.ndtri(0.975)
     size = (
         f"The forecast's lowest 2.5% held {scores.share(low)}, and its highest {high.mean():.1%}"
-        f" (skewness {stats.skew(z):.2f} where the model says 0)."
+        f" (skewness {stats.skew(z):z.2f} where the model says 0)."
     )
     yield Finding(float(stats.skewtest(z).pvalue), size, "skew")
     yield Finding(_binomial(middle, 0.5), f"The forecast's middle half held {scores.share(middle)}.", "tails")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvol.console import printed
 from bayesvol.data.doubts import check_returns
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, require_count
@@ -62,6 +63,7 @@ class StylisedFacts:
         }
         return {title: noted(table, ()) for title, table in sections.items()}
 
+    @printed
     def __repr__(self) -> str:
         return "\n\n".join(f"{title}\n{table!r}" for title, table in self._sections().items())
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from bayesvol import limits
 from bayesvol.data.frequency import DAILY, Frequency
 from bayesvol.errors import InputError, require_count
 from bayesvol.evaluation.tables import noted
@@ -190,7 +191,11 @@ def square_autocorrelation(
     DataFrame
         `acf` and `pacf` by lag from 1. A posterior adds `acf_lower`, `acf_upper`, `pacf_lower` and `pacf_upper`.
     """
-    subject, lags, levels = _Subject.of(source, params, draws), require_count("lags", lags), interval_levels(prob)
+    subject, lags, levels = (
+        _Subject.of(source, params, draws),
+        limits.require_size("lags", lags, limits.TERMS),
+        interval_levels(prob),
+    )
     theory, p = subject.model.theory, subject.p
     kept = [one for _, one in each_draw(subject.model, p, theory.has_moment(p, 4)) if not theory.dies_out(one)]
     if not kept:
@@ -280,7 +285,10 @@ def fisher_information(
         With a row and a column for each free parameter.
     """
     subject, rng = _Subject.of(source, params, draws), generator(seed)
-    model, each = subject.model, math.ceil(require_count("simulated", simulated, 1000) / len(subject.draws))
+    model, each = (
+        subject.model,
+        math.ceil(limits.require_size("simulated", simulated, limits.OBSERVATIONS, 1000) / len(subject.draws)),
+    )
     n = (1 if subject.fit is None else subject.fit.n_obs) if n is None else require_count("n", n)
     found = [information.fisher_information(model, one, each, rng) for _, one in each_draw(model, subject.p)]
     labels = [model.layout.labels[i] for i in model.space.free]
@@ -352,6 +360,7 @@ def simulate_diffusion(
     seed : int or Generator, optional
     """
     paths, dates, parts = require_count("paths", paths), require_count("dates", dates), require_count("parts", parts)
+    limits.check_simulation(paths * dates * parts, "Ask for fewer paths, dates or parts.", kept=False)
     subject = _Subject.of(source, params)
     step = _step(subject, step)
     limit = subject.model.theory.diffusion(subject.p, step)
@@ -388,6 +397,7 @@ def intraday_paths(
         (paths, days, parts), in the units of the returns.
     """
     paths, days, parts = require_count("paths", paths), require_count("days", days), require_count("parts", parts)
+    limits.check_simulation(paths * days * parts, "Ask for fewer paths, days or parts.")
     subject = _Subject.of(source, params, min(paths, _SOME))
     if not (frequency := subject.frequency).is_daily:
         raise InputError(

@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from bayesvol.console import printed
 from bayesvol.errors import InputError
 from bayesvol.evaluation import questions
 from bayesvol.evaluation.predictive import FEWEST_DATES
@@ -21,6 +22,7 @@ _FEW = 500
 class VerdictTable(NotedTable):
     """The DataFrame that `verdict` gives, which prints as sentences."""
 
+    @printed
     def __repr__(self) -> str:
         if not {"ok", "finding", "remedy"} <= set(self.columns):
             return super().__repr__()

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.series import Sample, is_dated, place
-from bayesvol.errors import InputError, collected_warnings
+from bayesvol.errors import InputError, collected_warnings, is_machine_fault
 from bayesvol.evaluation.soundness import FailedFitError
 from bayesvol.parallel.run import run_tasks
 from bayesvol.parallel.tasks import Task, task_seed
@@ -138,6 +138,8 @@ def _walk(request: Request, seed: int, task: Task) -> list[dict[str, Any]]:
             own = ("ConvergenceWarning", "BoundaryWarning")
             record |= {"problem": " ".join(made.problems), "warnings": [x for x in warned if not x.startswith(own)]}
         except Exception as error:  # one window must not cost the others
+            if is_machine_fault(error):
+                raise
             record |= {"count": min(_RETRY_AFTER, due - position), "error": f"{type(error).__name__}: {error}"}
             record["unsound"] = isinstance(error, FailedFitError)
         records.append(record)

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol import compat
+from bayesvol import compat, limits
+from bayesvol.console import printed
 from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Data, Sample, is_dated, place
 from bayesvol.errors import InputError, MissingMemberError, require_count, unknown_name
@@ -330,8 +331,10 @@ class Fit:
 
         Each begins where the data did, under another draw. By default there is one for each draw.
         """
-        draws = self.flat_draws if count is None else thin(self.flat_draws, require_count("count", count))
+        count = len(self.flat_draws) if count is None else limits.require_size("count", count, limits.DRAWS)
         rng, n = generator(seed), len(self.sample.data)
+        limits.check_simulation(count * self.sample.data.size, "Ask for fewer replicates.")
+        draws = thin(self.flat_draws, count)
         parts = [self.model.generate(draws[part], self.sample, n, rng) for part in slices(len(draws), 4 * n)]
         values = np.concatenate(parts).swapaxes(1, 2)
         return values if self.model.series else values[..., 0]
@@ -438,6 +441,7 @@ class Fit:
             *self.cautions(),
         ]
 
+    @printed
     def __repr__(self) -> str:
         return "\n".join([*self.heading(), formatted(self.summary()).to_string()])
 

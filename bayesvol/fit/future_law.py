@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bayesvol import limits
 from bayesvol.errors import InputError, require_count
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
@@ -31,4 +32,4 @@ def future_law(fit: Fit, horizon: int = 1, total: bool = False, draws: int = 200
     if not hasattr(fit.model, "future_law"):
         raise InputError(f"{fit.model.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles().")
     some = thin(fit.flat_draws, min(require_count("draws", draws), len(fit.flat_draws)))
-    return fit.model.future_law(some, fit.sample, require_count("horizon", horizon), bool(total))
+    return fit.model.future_law(some, fit.sample, limits.require_size("horizon", horizon, limits.HORIZON), bool(total))

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesvol import limits
 from bayesvol.data.series import Sample
-from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, require_count, warn
+from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density
+from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.faults import review
 from bayesvol.inference.search import box_limits, find_peak
 from bayesvol.models.base import Model
@@ -46,7 +48,7 @@ def maximise(target: Target, *, prior: bool = False, starts: int | None = None) 
     """Maximise the likelihood, or with `prior` the posterior density of the reported parameters."""
     require_free(target)
     density = Density(target, "posterior" if prior else "likelihood")
-    peak = find_peak(density, None if starts is None else require_count("starts", starts))
+    peak = find_peak(density, None if starts is None else limits.require_size("starts", starts, limits.TERMS))
     values, on_bound = settle(density, peak.x, peak.value)
     problem = (
         "The search stopped short of a maximum, or the likelihood has none. Try more starts=, a simpler model or"
@@ -128,7 +130,7 @@ def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = No
         With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`. It has
         `converged=False`, with the cause in `problems`, if no maximum was found or the filter is not invertible there.
     """
-    sample = require_model(model).prepare(data, history)
+    sample = require_estimable(model).prepare(data, history)
     return point_fit(model, sample, "mle", maximise(model.target(sample), starts=starts))
 
 
@@ -145,7 +147,7 @@ def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None
     Fit
         With one draw.
     """
-    sample = require_model(model).prepare(data, history)
+    sample = require_estimable(model).prepare(data, history)
     return point_fit(model, sample, "map", maximise(model.target(sample), prior=True, starts=starts))
 
 

@@ -1,5 +1,6 @@
 """Find the highest point of a density: L-BFGS-B to get near, then Newton steps that also prove arrival."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +10,7 @@ from scipy import optimize
 
 from bayesvol.errors import InputError
 from bayesvol.inference.density import Density
+from bayesvol.inference.effort import announce_search
 from bayesvol.inference.faults import invertible_at
 from bayesvol.inference.ties import Ties
 from bayesvol.models.space import Room
@@ -66,9 +68,13 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
     """
     target = density.target
     guesses: list[Mapping[str, Any]] = [*target.guesses, {}]
-    points = _ranked(density, density.coordinates(guesses, np.zeros((len(guesses), density.size))))
+    coordinates = density.coordinates(guesses, np.zeros((len(guesses), density.size)))
+    began = time.perf_counter()
+    points = _ranked(density, coordinates)
+    gradient_seconds = (time.perf_counter() - began) / len(guesses)
     thorough = np.count_nonzero(target.likelihood.weights) < _SHORT or density.size > _MANY_PARAMETERS
     most = starts or len(guesses) + _RANDOM_STARTS
+    announce_search(density.size, most if thorough or starts else 1, gradient_seconds)
     peaks = [climb(density, x) for x in points[:1]]
     if peaks and (starts == 1 or (starts is None and not thorough and (peaks[0].converged or peaks[0].trapped))):
         return peaks[0]
@@ -79,7 +85,8 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
         if target.space.priors:
             raise target.space.empty()
         raise InputError(
-            "The likelihood is zero at every starting point. Check the data for extreme values, and start."
+            "The likelihood is zero at every starting point. Check the data for extreme values, and start. A model with"
+            " fewer lags may also help."
         )
     peaks += [climb(density, x) for x in points[len(peaks) : most]]
     return max(peaks, key=lambda peak: peak.value + _ARRIVED * peak.converged)

@@ -7,16 +7,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 import pandas as pd
 
+from bayesvol import limits
+from bayesvol.console import printed
 from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Data, Sample
-from bayesvol.errors import InputError, require_count, unknown_name
+from bayesvol.errors import InputError, unknown_name
 from bayesvol.graph.likelihood import Likelihood
 from bayesvol.models.conditional import Conditional
 from bayesvol.models.defined import is_built_in, register
@@ -332,7 +334,7 @@ class Model(_Frozen):
         -------
         Series, or DataFrame for a model of several series
         """
-        flat, n = self.check_params(params), require_count("n", n)
+        flat, n = self.check_params(params), limits.require_size("n", n, limits.OBSERVATIONS)
         model, burn_in = self, 0
         if self.start is None:
             level = np.asarray(self.long_run_start(self.layout.split(flat[:, None]))).item()
@@ -340,7 +342,10 @@ class Model(_Frozen):
                 raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
             model, burn_in = replace(self, start=level), _BURN_IN
         empty = pd.DataFrame(columns=self.series, dtype=float) if self.series else pd.Series(dtype=float)
-        values = model.generate(flat[None], Sample(empty, None, 0), burn_in + n, generator(seed))[0, :, burn_in:]
+        generate = partial(model.generate, flat[None], Sample(empty, None, 0))
+        seconds = limits.seconds_by_trial(lambda length: generate(length, generator(0)), n)
+        limits.check_simulation(n * max(len(self.series), 1), "Simulate fewer observations.", seconds=seconds)
+        values = generate(burn_in + n, generator(seed))[0, :, burn_in:]
         if not np.isfinite(values).all():
             raise InputError("These parameters are explosive, and the series overflowed. Simulate fewer dates.")
         return pd.DataFrame(values.T, columns=self.series) if self.series else pd.Series(values[0], name=self.kind)
@@ -395,6 +400,7 @@ class Model(_Frozen):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._changed()})"
 
+    @printed
     def __str__(self) -> str:
         lines = [
             self.name,

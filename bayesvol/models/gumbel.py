@@ -10,6 +10,7 @@ from bayesvol.graph.recursion import Scalars
 from bayesvol.models import lags
 from bayesvol.models.base import MINIMUM_LENGTH
 from bayesvol.models.garch import LinearVariance
+from bayesvol.models.market import links
 from bayesvol.models.market.beliefs import GENERAL, MarketChart
 from bayesvol.models.parameters import Params
 from bayesvol.models.shocks import Gumbel
@@ -59,8 +60,11 @@ class GumbelGARCH(LinearVariance):
         return [self.shock.moment(p, 2) * alpha for alpha in p["alpha"]]
 
     def market_chart(self) -> MarketChart:
-        # Real returns do not have Gumbel's shape, so fits to them would tell of that misfit and not of markets.
-        chart = self.chart_with_level(GENERAL)
+        # Real returns do not have Gumbel's shape, so fits to them would tell of that misfit and not of markets. It
+        # takes GARCH's beliefs, with three times the room for the level, which is where the misfit goes.
+        chart = MarketChart(self.layout, GENERAL)
+        level = chart.solve("omega", "level", self.unconditional_level)
+        chart.level(level, self.level_to_volatility, links.over_size().then(links.root(lambda given: 3.0)))
         chart.memory(chart.scaled_lags("alpha", lambda p, lag: self.shock.moment(p, 2)), chart.labels("beta"))
         return chart
 

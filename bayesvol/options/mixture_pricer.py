@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from bayesvol import limits
 from bayesvol.errors import InputError
 from bayesvol.options.horizon import Horizon
 from bayesvol.options.terms import Array
@@ -24,6 +25,9 @@ class MixturePricer:
 
     def __call__(self, horizon: Horizon, log_moneyness: Array) -> Values:
         factor = self.factor * horizon.stretch
+        limits.require_memory(f"{self.paths:,} paths", 24 * self.paths, "Ask for fewer paths.")
+        seconds = horizon.steps * self.paths * len(self.laws) * limits.SECONDS_A_VALUE
+        limits.announce(f"Pricing at {horizon.days} days", seconds, "Fewer paths or draws are quicker.")
         value, delta = np.empty((2, BATCHES, len(self.laws), len(log_moneyness)))
         for i, law in enumerate(self.laws):
             simulate = getattr(law, "variance_paths", law.simulate)

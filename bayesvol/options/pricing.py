@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesvol import limits
 from bayesvol.data.frequency import Frequency
 from bayesvol.errors import AccuracyWarning, InputError, require_count, unknown_name, warn
 from bayesvol.fit.blocks import thin
@@ -167,7 +168,7 @@ def _choose_pricer(
         return FourierPricer([first] if len(chosen) == 1 else [law(block) for block in blocks], factor), method
     if paths is None:
         paths = _PATHS[isinstance(model, ReturnsModel)][len(chosen) > 1]
-    paths = BATCHES << ((require_count("paths", paths, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
+    paths = BATCHES << ((limits.require_size("paths", paths, limits.PATHS, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
     if isinstance(model, ReturnsModel):
         return ReturnsPricer(model, chosen, sample, factor, paths, rng), method
     return MixturePricer([law(draw[None]) for draw in chosen], factor, paths, rng), method

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesvol.console import printed
 from bayesvol.errors import DataWarning, InputError, require_count, warn
 from bayesvol.options import arbitrage
 from bayesvol.options.black_scholes import Contracts
@@ -42,6 +43,7 @@ class Quotes:
     def __len__(self) -> int:
         return len(self.table)
 
+    @printed
     def __repr__(self) -> str:
         dates = self.table["quote_date"]
         return (

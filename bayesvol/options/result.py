@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat
+from bayesvol.console import printed
 from bayesvol.errors import AccuracyWarning, MissingMemberError, warn
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import thin
@@ -230,6 +231,7 @@ class Calibration:
             *([_TOO_NARROW] if self.method == "nuts" else []),
         ]
 
+    @printed
     def __repr__(self) -> str:
         return "\n".join([*self._heading(), formatted(self.summary()).to_string()])
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
+from bayesvol import limits
 from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.graph import ops
@@ -25,6 +26,7 @@ _WIDENING = 1.6
 _REACH, _STEPS = 7.5, 1024  # of the table that turns normal scores into shocks
 _BLOCK = 2**17  # numbers held at once: they stay in the cache
 _NOTABLE_DRIFT = 1e-3
+_SECONDS_A_SCORE, _SECONDS_A_STEP = 5e-8, 1e-8
 
 
 def normal_scores(days: int, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -86,6 +88,11 @@ class ReturnsPricer:
         `stretch` multiplies the variance of each move of the price, and leaves the recursion as it is.
         """
         paths, (n, n_states, _) = self.paths // BATCHES, self._states.shape
+        limits.require_memory(
+            f"{self.paths:,} paths of {horizon.steps} horizon.steps", 24 * horizon.steps * paths, "Ask for fewer paths."
+        )
+        seconds = horizon.steps * self.paths * (_SECONDS_A_SCORE + n * _SECONDS_A_STEP)
+        limits.announce(f"Pricing at {horizon.days} days", seconds, "Fewer paths or draws are quicker.")
         one_day, size = _one_day(self.model.structure, n_states), max(1, _BLOCK // (paths * (n_states + 2)))
         theta = np.column_stack([self.draws, np.full(n, np.sqrt(self.factor * stretch))])
         for _ in range(BATCHES):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesvol import limits
 from bayesvol.data.frequency import step_name
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.evaluation import residuals
@@ -76,7 +77,10 @@ def qq(fit: Fit, ax: Axes | None = None, series: Series = None, held_out: bool =
 
 def pit(fit: Fit, ax: Axes | None = None, series: Series = None, held_out: bool = False, bins: int = 20) -> Axes:
     """Plot the histogram of the probability integral transform, which is flat under a true model. See `qq`."""
-    bins, values = require_count("bins", bins, minimum=2), _transform(fit, series, held_out, "pit")["pit"]
+    bins, values = (
+        limits.require_size("bins", bins, limits.TERMS, minimum=2),
+        _transform(fit, series, held_out, "pit")["pit"],
+    )
     heights, edges = np.histogram(values.clip(0, 1), bins, (0, 1), density=True)
     ax, reach = style.axis(ax), 1.96 * np.sqrt((bins - 1) / len(values))
     ax.stairs(heights, edges, fill=True, color=style.MAIN, alpha=0.6)

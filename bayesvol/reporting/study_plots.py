@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import InputError, require_count, unknown_name
+from bayesvol import limits
+from bayesvol.errors import InputError, unknown_name
 from bayesvol.reporting import style
 from bayesvol.reporting.text import label
 
@@ -131,7 +132,7 @@ def ranks(result: RankCalibration, quantities: Names = None, bins: int = 10, ax:
 
     _require(result, "sbc", "RankCalibration")
     names, values = _chosen("quantity", quantities, result.ranks.columns), result.kept + 1
-    edges = np.unique(np.linspace(0, values, require_count("bins", bins) + 1).round())
+    edges = np.unique(np.linspace(0, values, limits.require_size("bins", bins, limits.TERMS) + 1).round())
     low, high = stats.binom.interval(0.99, len(result.ranks), np.diff(edges) / values)
     axes = style.axes(ax, len(names))
     for axis, name in zip(axes, names, strict=True):

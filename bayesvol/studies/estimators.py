@@ -12,6 +12,7 @@ import numpy as np
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import posterior_table
+from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.point import fix
 from bayesvol.models.base import Model
 
@@ -118,6 +119,8 @@ class Estimator:
 
     def check(self, model: Model, history: bool = False) -> None:
         """Refuse what would fail in every task, as far as that can be told without data."""
+        if self.name in ("nuts", "mle", "map"):
+            require_estimable(model)
         needs = {by_moments: "match_moments", by_pseudo_likelihood: "pseudo"}
         if any(self.function is known and not hasattr(model, need) for known, need in needs.items()):
             raise InputError(f"{model.name} has no estimator {self.name!r}. Use 'mle' or 'nuts'.")

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesvol.console import printed
 from bayesvol.errors import BayesvolWarning, ConvergenceWarning, InputError, collected_warnings, warn
 from bayesvol.fit.fit import Fit, load
 from bayesvol.fit.summary import interval_levels
@@ -102,6 +103,7 @@ class PanelFits:
             f" {len(self.errors)} fit(s) failed, and {doubtful} did not converge"
         )
 
+    @printed
     def __repr__(self) -> str:
         return f"{self.heading}\n{self.table.to_string(max_rows=20, max_colwidth=40, float_format='{:.4g}'.format)}"
 

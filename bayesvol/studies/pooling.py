@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import compat
+from bayesvol.console import printed
 from bayesvol.data.series import Sample
 from bayesvol.errors import (
     ConvergenceWarning,
@@ -19,6 +20,7 @@ from bayesvol.errors import (
 )
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted, interval_levels, posterior_table
+from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
 from bayesvol.models.base import Model
 from bayesvol.models.registry import require_model
@@ -61,6 +63,7 @@ class PooledFits:
         """Whether the draws can be trusted. If not, see `problems`."""
         return not self.problems
 
+    @printed
     def __repr__(self) -> str:
         lines = [f"{self.model.name} pooled over {len(self.fits)} series"]
         lines += [f"NOT CONVERGED: {problem}" for problem in self.problems]
@@ -145,7 +148,7 @@ def sample_pooled(
     settings = Settings(draws, tune, chains, whole_seed(seed), target_accept=target_accept)
     cores = None if cores is None else require_count("cores", cores)
     interval_levels(prob)
-    samples = _samples(model, panel, history, series_column, column)
+    samples = _samples(require_estimable(model), panel, history, series_column, column)
     idata = compat.sample_pymc_model(
         build_pooled(model, samples, pooled, spread, centred),
         draws=draws,

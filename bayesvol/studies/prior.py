@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol import limits
+from bayesvol.console import printed
 from bayesvol.data.series import Sample
-from bayesvol.errors import AccuracyWarning, InputError, require_count, warn
+from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.summary import interval_levels
 from bayesvol.models.base import Model
@@ -39,6 +41,7 @@ class PriorPredictive:
     series: np.ndarray
     statistics: pd.DataFrame
 
+    @printed
     def __repr__(self) -> str:
         table = self.table.to_string(float_format="{:.4g}".format)
         return f"{len(self.params)} series from the priors of {self.model.name}\n{table}"
@@ -71,7 +74,9 @@ def prior_predictive(
     """
     sample, rng = require_model(model).prepare(data, history), generator(seed)
     (lower, upper), n = interval_levels(prob), sample.n_fitted
-    values = draw_prior(model.space, model.prior_scales(sample), require_count("draws", draws, 2), rng)
+    values = draw_prior(
+        model.space, model.prior_scales(sample), limits.require_size("draws", draws, limits.DRAWS, 2), rng
+    )
     with np.errstate(all="ignore"):
         parts = [model.generate(values[part], sample, n, rng) for part in slices(len(values), 4 * n)]
         series = np.concatenate(parts)

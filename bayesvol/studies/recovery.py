@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, require_count, warn
+from bayesvol import limits
+from bayesvol.console import printed
+from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, is_machine_fault, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
 from bayesvol.inference.point import fix
@@ -60,6 +62,7 @@ class Recovery:
     prob: float
     seed: int
 
+    @printed
     def __repr__(self) -> str:
         table = self.table.to_string(max_rows=60, index=False, float_format="{:.4g}".format)
         return f"Recovery of {self.model.name}: {len(self.errors)} fit(s) failed\n{table}"
@@ -131,10 +134,15 @@ def recovery(
     """
     (model,), _ = priors_of_folder([require_model(model)], folder)
     designs, chosen = _designs(model, params), _estimators(estimators)
-    lengths = [require_count("n", x, MINIMUM_LENGTH) for x in (n if np.ndim(n) else [n])]  # type: ignore[union-attr]
+    lengths = [limits.require_size("n", x, limits.OBSERVATIONS, MINIMUM_LENGTH) for x in (n if np.ndim(n) else [n])]  # type: ignore[union-attr]
     if not lengths or len(set(lengths)) < len(lengths):
         raise InputError(f"n must be a length, or a list of different lengths, not {n!r}.")
-    replications, horizon = require_count("replications", replications), require_count("horizon", horizon, 0)
+    replications, horizon = (
+        limits.require_size("replications", replications, limits.REPLICATIONS),
+        limits.require_size("horizon", horizon, limits.HORIZON, 0),
+    )
+    total = replications * len(designs) * len(lengths)
+    limits.require_total("replications of all designs and lengths", total, limits.REPLICATIONS, "Ask for fewer.")
     interval_levels(prob)
     for estimator in chosen.values():
         estimator.check(model)
@@ -233,5 +241,7 @@ def _replicate(
                         misses = np.array([mean, mean**2 + variance, mean, variance]) - aims
                     found[label]["forecasts"] = dict(zip(TARGETS, misses.tolist(), strict=True))
             except Exception as error:
+                if is_machine_fault(error):
+                    raise
                 found[label] = {"error": f"{type(error).__name__}: {error}"}
     return found

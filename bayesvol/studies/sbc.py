@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol import limits
+from bayesvol.console import printed
 from bayesvol.data.frequency import DAILY
 from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, require_count, warn
 from bayesvol.fit.blocks import thin
@@ -103,6 +105,7 @@ class RankCalibration:
             f" {self.level:g}: {len(self.ranks)} series of {self.n} dates, and {len(self.errors)} error(s)"
         )
 
+    @printed
     def __repr__(self) -> str:
         return f"{self.heading}\n{self.table.to_string(float_format='{:.3g}'.format)}"
 
@@ -157,14 +160,14 @@ def sbc(
     (model,), _ = priors_of_folder([require_model(model)], folder)
     model = at_fixed_scale(model)
     scales = scales_without_data(model)
-    n, kept = require_count("n", n, MINIMUM_LENGTH), require_count("kept", kept)
+    n, kept = limits.require_size("n", n, limits.OBSERVATIONS, MINIMUM_LENGTH), require_count("kept", kept)
     if not isinstance(level, float) or not 0 < level < 1:
         raise InputError(f"level is a probability, such as 0.01. It is not {level!r}.")
     estimator = _sampler(method, options, kept)
     seed = run_seed(seed, folder)
     results = run_tasks(
         partial(_replicate, model, scales, estimator, n, kept),
-        dict.fromkeys(range(require_count("replications", replications))),
+        dict.fromkeys(range(limits.require_size("replications", replications, limits.REPLICATIONS))),
         settings={"model": model.outline, "n": n, "kept": kept, **estimator.options},
         executor=executor,
         workers=workers,

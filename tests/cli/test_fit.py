@@ -91,7 +91,7 @@ def test_a_warning_about_the_data_reaches_the_report(command, undrawn):
         (["--method", "mle", "--draws", "5"], "Leave out --draws"),
         (["--method", "gmm"], "GARCH"),
         (["--method", "moments"], "no estimator 'moments'"),
-        (["--target-accept", "2"], "target_accept"),
+        (["--target-accept", "2"], "--target-accept must"),
         (["--level", "0.99"], "0.01 for a 99%"),
         (["--level", "1e-9"], "at least"),
         (["--horizon", "1000000000"], "at most"),

@@ -63,6 +63,26 @@ def test_no_room_for_a_fit_or_an_update(command, monkeypatch):
     assert content() == old
 
 
+def test_a_failed_pipeline_keeps_its_fits_for_the_next_run(command, monkeypatch):
+    def run(since, code=0):
+        text = f'models = ["garch", "gjr"]\n[data]\nfile = "example:sp500"\nsince = {since}\n[fit]\nmethod = "mle"'
+        Path("daily.toml").write_text(text)
+        return command("run", "daily.toml", "--out", "out", code=code)
+
+    def everything():
+        return {path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file()}
+
+    run(2018)
+    old = everything()
+    with monkeypatch.context() as patch:
+        patch.setattr(page, "_template", full)
+        run(2017, code=2)
+    assert {path: x for path, x in everything().items() if path.name != "fit.unfinished.nc"} == old
+    assert run(2017).out.count("the saved fit is kept") == 2
+    assert everything().keys() == old.keys()
+    assert bv.load("out/gjr/fit.nc").data.index[0].year == 2017
+
+
 def test_a_backtest_writes_its_tables_together_and_drops_a_stale_one(command, monkeypatch):
     backtest = ["backtest", *FIT[1:], "garch", "--first", "-40", "--workers", "1"]
     monkeypatch.setattr(evaluation_commands, "_draw", lambda *arguments: None)

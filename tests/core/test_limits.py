@@ -6,6 +6,7 @@ import bayesvol as bv
 from bayesvol import compat, limits
 from bayesvol.errors import collected_warnings
 from bayesvol.fit.forecast import Forecast
+from bayesvol.inference import search
 from bayesvol.parallel import progress
 from bayesvol.parallel.run import run_tasks
 
@@ -31,6 +32,20 @@ REFUSED = {
     "shock lags, can be at most": lambda: bv.GARCH(p=10**9),
     "variance lags, can be at most": lambda: bv.APARCH(q=10**9),
     "503 free parameters": lambda: bv.sample(bv.GARCH(p=500), RETURNS),
+    "504 free parameters": lambda: bv.mle(bv.GARCH(p=501), RETURNS),
+    "505 free parameters": lambda: bv.fit_many(bv.GARCH(p=502), [RETURNS], "mle"),
+    "506 free parameters": lambda: bv.backtest([bv.GARCH(p=503)], RETURNS, first=250, method="mle"),
+    "lags of x, can be at most": lambda: bv.ARG(p=10**9),
+    "use ARG., can be at most": lambda: bv.GARG(q=10**9),
+    "n can be at most": lambda: bv.GARCH().simulate(PARAMS, 10**12),
+    "count can be at most": lambda: fixed().replicate(10**12),
+    "30,000,000,000 simulated values": lambda: fixed().replicate(10**8),
+    "starts can be at most": lambda: bv.mle(bv.GARCH(), RETURNS, starts=10**12),
+    "replications can be at most": lambda: bv.recovery(bv.GARCH(), PARAMS, 100, replications=10**12),
+    "replications of all designs": lambda: bv.recovery(bv.GARCH(), PARAMS, [100, 200], replications=10**7),
+    "paths can be at most 1,": lambda: bv.price_options(
+        fixed(), spot=100, strikes=100, days=21, units="percent", paths=10**12
+    ),
     "resamples can be at most": lambda: bv.model_confidence_set(RETURNS.to_frame().assign(b=0), resamples=10**12),
     "workers can be at most": lambda: run_tasks(print, iter([(0, 0)]), workers=10**6),
 }
@@ -77,6 +92,29 @@ def test_a_long_wait_is_announced_first(monkeypatch, caplog):
     with pytest.raises(Begun):
         fixed().forecast(1000, paths=10**7).quantiles()
     assert "Note: Simulating 10,000,000,000 values may take about 17 minutes" in caplog.text
+
+
+def test_a_long_search_is_announced_first(monkeypatch, caplog):
+    monkeypatch.setattr(limits, "LONG_SECONDS", 0)
+    monkeypatch.setattr(search, "climb", begin)
+    with pytest.raises(Begun):
+        bv.mle(bv.GARCH(), RETURNS)
+    assert "Note: The search for the maximum may take" in caplog.text
+
+
+def test_garg_with_many_lags_tells_what_is_out_of_reach():
+    assert "out of reach" in bv.GARG(q=3).notes[0]
+    assert not bv.GARG(q=2).notes
+
+
+def test_a_fit_with_more_parameters_than_can_be_estimated_still_loads(monkeypatch, tmp_path):
+    fit = bv.mle(bv.GARCH(), RETURNS)
+    fit.save(tmp_path / "fit.nc")
+    monkeypatch.setattr(limits, "ESTIMATED", 3)
+    assert repr(bv.load(tmp_path / "fit.nc")) == repr(fit)
+    bv.mle(bv.GARCH(priors={"mu": 0}), RETURNS)
+    with pytest.raises(bv.InputError, match="4 free parameters"):
+        bv.mle(bv.GARCH(), RETURNS)
 
 
 def test_ordinary_requests_and_tasks_are_silent(caplog):

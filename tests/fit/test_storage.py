@@ -150,7 +150,10 @@ def test_format_1_opens_from_either_generation(generation):
     tree = compat.arviz().from_netcdf(SAVED / f"format1_pymc{generation}.nc")
     for group in ("posterior", "sample_stats", "observed_data"):
         for name, variable in fit.idata[group].data_vars.items():
-            assert tree[group][name].equals(variable)
+            # Not `equals`, for which pandas 2 holds the same dates to differ in another resolution.
+            assert tree[group][name].variable.equals(variable.variable)
+            for dimension, labels in variable.coords.items():
+                np.testing.assert_array_equal(tree[group][dimension], labels)
     assert tree["sample_stats"]["diverging"].dtype == bool
     assert len(compat.arviz().summary(tree, var_names=["alpha"])) == 2
 

@@ -34,6 +34,19 @@ def test_a_backtest_names_the_record_that_it_cannot_write(tmp_path):
     assert backtest().failures.empty
 
 
+def test_a_full_disk_is_no_failure_of_a_window_or_an_estimator(tmp_path, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device", "cache")
+
+    monkeypatch.setattr(bv.GARCH, "check_fit", full)
+    params = {"mu": 0, "omega": 0.1, "alpha": 0.1, "beta": 0.8}
+    with pytest.raises(bv.InputError, match="Cannot write cache: No space"):
+        bv.backtest([bv.GARCH()], bv.datasets.sp500().iloc[:300], first=280, method="mle", folder=tmp_path / "a")
+    with pytest.raises(bv.InputError, match="Cannot write cache: No space"):
+        bv.recovery(bv.GARCH(), params, 100, replications=2, executor="serial", folder=tmp_path / "b")
+    assert not list(tmp_path.glob("*/tasks/*"))
+
+
 def test_finished_tasks_are_kept_and_later_ones_are_not_tried(tmp_path):
     tried = []
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.data.series import Sample
-from bayesvol.errors import InputError, require_count
+from bayesvol.errors import InputError
 from bayesvol.graph.likelihood import Kernel
 from bayesvol.models import lags
 from bayesvol.models.gamma.base import GammaModel
@@ -41,8 +41,8 @@ class ARG(GammaModel):
     pseudo: bool = False
 
     def check_options(self) -> None:
-        require_count("p, the number of lags of x,", self.p)
-        require_count("q, the number of lags of m,", self.q, minimum=0)
+        lags.require_order("p, the number of lags of x,", self.p)
+        lags.require_order("q, the number of lags of m,", self.q, minimum=0)
 
     def parameters(self) -> list[Parameter]:
         pair = self.pair_parameters(0.3, 0.3 if self.q else 0.6)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesvol import limits
 from bayesvol.data.series import Sample
-from bayesvol.errors import InputError, require_count
+from bayesvol.errors import InputError
 from bayesvol.graph.likelihood import Kernel, Likelihood
 from bayesvol.models import lags
 from bayesvol.models.gamma import moments
@@ -96,7 +97,10 @@ class ProcessModel(PositiveModel):
         DataFrame
             By the last date that is known, with a column for each order, in that power of the data's units.
         """
-        order, horizon = require_count("order", order), require_count("horizon", horizon)
+        order, horizon = (
+            limits.require_size("order", order, limits.TERMS),
+            limits.require_size("horizon", horizon, limits.HORIZON),
+        )
         sample = self.prepare(data, history, estimate=False)
         law = self.condition(self.check_params(params)[None], sample, np.arange(sample.n_history, sample.n_rows) + 1)
         values = law.cumulants(order, horizon, total)[:, 0, :, -1]
@@ -112,7 +116,10 @@ class ProcessModel(PositiveModel):
             whether it is below 1 (`holds`).
         """
         process = self.process(self.check_params(params)[None])
-        decays = {f"decay_{n + 1}": process.decay(n + 1).sum() for n in range(require_count("order", order))}
+        decays = {
+            f"decay_{n + 1}": process.decay(n + 1).sum()
+            for n in range(limits.require_size("order", order, limits.TERMS))
+        }
         values = pd.Series({"persistence": process.persistence[0], **decays})
         return pd.DataFrame({"value": values, "holds": values < 1})
 
@@ -131,7 +138,7 @@ class ProcessModel(PositiveModel):
             By lag h. The column `x2_x` is the correlation of x[t+h]² with x[t]; likewise `x_x`, `x_x2` and
             `x2_x2`.
         """
-        values = moments.correlations(self._ergodic_process(params), require_count("lags", lags))
+        values = moments.correlations(self._ergodic_process(params), limits.require_size("lags", lags, limits.TERMS))
         index = pd.RangeIndex(1, lags + 1, name="lag")
         return pd.DataFrame(values.reshape(lags, 4), index, ["x_x", "x_x2", "x2_x", "x2_x2"])
 
@@ -139,7 +146,7 @@ class ProcessModel(PositiveModel):
         """Give the stationary correlations between the one-step conditional cumulants, by order."""
         process, index = (
             self._ergodic_process(params),
-            pd.RangeIndex(1, require_count("order", order) + 1, name="order"),
+            pd.RangeIndex(1, limits.require_size("order", order, limits.TERMS) + 1, name="order"),
         )
         if not process.pair.derivatives(order)[1].all():
             raise InputError("With these parameters a cumulant is constant, so it has no correlation.")

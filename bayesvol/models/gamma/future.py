@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesvol.errors import InputError, require_count
+from bayesvol import limits
+from bayesvol.errors import InputError
 from bayesvol.graph.inversion.quantile import quantiles
 from bayesvol.graph.inversion.transform import Transform
 from bayesvol.models.gamma.kernels import multi_step_cgf
@@ -45,7 +46,9 @@ class FutureLaw:
 
     def cumulants(self, order: int = 4) -> Array:
         """Return the cumulants from the first, which is the mean, to `order`."""
-        each = self._now.cumulants(require_count("order", order), self.horizon, self.total)[:, :, 0, -1]
+        each = self._now.cumulants(limits.require_size("order", order, limits.TERMS), self.horizon, self.total)[
+            :, :, 0, -1
+        ]
         if each.shape[1] == 1:
             return each[:, 0]
         # Moments about the common mean mix by averaging, and cumulants do not.

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesvol.data.series import Sample
-from bayesvol.errors import AccuracyWarning, InputError, require_count, warn
+from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.graph.elementary import literal
 from bayesvol.graph.expression import leaves
 from bayesvol.graph.likelihood import Kernel
@@ -23,6 +23,10 @@ from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
 from bayesvol.models.priors import Prior
 
 _CHECKED_DRAWS = 20
+_MANY_LAGS_NOTE = (
+    "With q above 2, the exact likelihood cannot be evaluated for long memory and counts as zero there, so a better"
+    " estimate may lie out of reach. Compare it with those of q=2 and of pseudo=True."
+)
 
 
 class GARG(GammaModel):
@@ -62,8 +66,8 @@ class GARG(GammaModel):
     forecast_paths: ClassVar[int] = 40_000
 
     def check_options(self) -> None:
-        require_count("p, the number of lags of x,", self.p)
-        require_count("q, the number of lags of psi (for none, use ARG),", self.q)
+        lags.require_order("p, the number of lags of x,", self.p)
+        lags.require_order("q, the number of lags of psi (for none, use ARG),", self.q)
         if not isinstance(self.tolerance, Real) or not 1e-12 <= self.tolerance <= 1e-3:
             raise InputError(f"tolerance must be a number from 1e-12 to 1e-3, not {self.tolerance!r}.")
         if isinstance(self.max_decay, bool) or not isinstance(self.max_decay, Real) or not 0 < self.max_decay <= 1:
@@ -115,6 +119,10 @@ class GARG(GammaModel):
     @property
     def accuracy(self) -> float:
         return self.tolerance
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (_MANY_LAGS_NOTE,) if self.q > 2 and not self.pseudo else super().notes
 
     def kernel(self) -> Kernel:
         return super().kernel() if self.pseudo else Kernel(partial(_compile, self.structure), self.structure)

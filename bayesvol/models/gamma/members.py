@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayesvol.errors import InputError, require_count
+from bayesvol import limits
+from bayesvol.errors import InputError
 from bayesvol.models.gamma.base import ProcessModel
 from bayesvol.models.gamma.process import Array, Process, cgf
 
@@ -30,7 +31,7 @@ class Member(ProcessModel):
         """
         points, sample = as_arguments(u), self.prepare(data, history, estimate=False)
         process, x = self.process(self.check_params(params)[None]), sample.values[0]
-        horizon = require_count("horizon", horizon)
+        horizon = limits.require_size("horizon", horizon, limits.HORIZON)
         values = self.future_cgf(process, points.ravel(), x, self.start_level(sample), horizon, total)
         return values.reshape(points.shape)[()]
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesvol import limits
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, require_count
 from bayesvol.graph.likelihood import Kernel, Likelihood
@@ -180,7 +181,10 @@ class MultivariateGARG(PositiveModel):
         DataFrame
             By step and series: the `mean`, and under each series' name the covariance with it.
         """
-        sample, horizon = self.prepare(data, history, estimate=False), require_count("horizon", horizon)
+        sample, horizon = (
+            self.prepare(data, history, estimate=False),
+            limits.require_size("horizon", horizon, limits.HORIZON),
+        )
         law = self.condition(self.check_params(params)[None], sample, np.array([sample.n_rows]))
         system, names = TwoMoments.of(law.coupled), list(sample.data.columns)
         mean, covariance = system.ahead(system.filter(law.x, law.rows), horizon)
@@ -210,5 +214,7 @@ class MultivariateGARG(PositiveModel):
             Coupled.of(self.layout.split(self.check_params(params))),
             points.reshape(-1, self.n_series),
         )
-        values = coupled.cgf(flat, sample.values, self._starts(sample), require_count("horizon", horizon), total)
+        values = coupled.cgf(
+            flat, sample.values, self._starts(sample), limits.require_size("horizon", horizon, limits.HORIZON), total
+        )
         return values.reshape(points.shape[:-1])[()]
