@@ -31,7 +31,7 @@ reports: $(VENV)/.base
 	$(BIN)/python -m reports "$(DATA)" $(ONLY)
 
 $(VENV)/.base: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 

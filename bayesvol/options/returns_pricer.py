@@ -88,11 +88,9 @@ class ReturnsPricer:
         `stretch` multiplies the variance of each move of the price, and leaves the recursion as it is.
         """
         paths, (n, n_states, _) = self.paths // BATCHES, self._states.shape
-        limits.require_memory(
-            f"{self.paths:,} paths of {horizon.steps} horizon.steps", 24 * horizon.steps * paths, "Ask for fewer paths."
-        )
-        seconds = horizon.steps * self.paths * (_SECONDS_A_SCORE + n * _SECONDS_A_STEP)
-        limits.announce(f"Pricing at {horizon.days} days", seconds, "Fewer paths or draws are quicker.")
+        limits.require_memory(f"{self.paths:,} paths of {steps} steps", 24 * steps * paths, "Ask for fewer paths.")
+        seconds = steps * self.paths * (_SECONDS_A_SCORE + n * _SECONDS_A_STEP)
+        limits.announce(f"Pricing over {steps} steps", seconds, "Fewer paths or draws are quicker.")
         one_day, size = _one_day(self.model.structure, n_states), max(1, _BLOCK // (paths * (n_states + 2)))
         theta = np.column_stack([self.draws, np.full(n, np.sqrt(self.factor * stretch))])
         for _ in range(BATCHES):
