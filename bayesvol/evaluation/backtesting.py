@@ -107,7 +107,8 @@ def backtest(
     Returns
     -------
     Backtest
-        A window that fails is listed in its `failures`, with a warning, and the rest are kept.
+        A window that fails, as with a search that did not converge or a filter that is not invertible, is not scored.
+        It is listed in `failures`, with a warning, and the rest are kept.
     """
     named = {name: _entry(x) for name, x in by_name(models, "models", _name).items()}
     if method not in METHODS:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesvol.data.doubts import check_returns
+from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Sample
 from bayesvol.errors import DataWarning, InputError, unknown_name, warn
 from bayesvol.graph import ops
@@ -52,7 +53,8 @@ class JointGamma(Model):
         Decimal returns with daily decimal variances; percent returns with variances in percent squared; or
         decimal returns with 252 times the daily decimal variance. `risk_price` is the same in all three.
     rate : float
-        The annual riskless rate, as a decimal. Leave it 0 for excess returns.
+        The annual riskless rate, as a decimal. Leave it 0 for excess returns. Data that are not daily must have
+        `rate=0`, and cannot be annualised.
     priors, start, stationary
         As for every `Model`. start is in the units of x.
     """
@@ -123,6 +125,13 @@ class JointGamma(Model):
         return factor, self.rate / _DAYS * of_returns, (risk_price - 0.5) / of_returns
 
     def check_data(self, sample: Sample, first_row: int = 0) -> None:
+        frequency = Frequency.of_sample(sample)
+        if not frequency.is_daily and (self.rate or self.units == "annualised"):
+            raise InputError(
+                f"JointGamma's rate and units='annualised' count 252 observations to a year, and the data are"
+                f" {frequency.name}. Pass daily data, or excess returns with rate=0 and each {frequency.unit}'s own"
+                " variance in units='decimal' or 'percent'."
+            )
         r, x = sample.values[:, first_row:]
         if r.min(initial=1) > 0 > x.min(initial=0) and len(r) > 5:
             raise InputError("The columns seem to be swapped. Pass the returns first and the variances second.")
@@ -136,7 +145,7 @@ class JointGamma(Model):
                 f"Squared returns are typically {ratio:.3g} times what the variances imply with units={self.units!r}."
                 " Put both in the same units, and set units= to 'decimal', 'percent' or 'annualised'."
             )
-        if (daily := math.sqrt(np.median(x) / _UNITS[self.units][1])) > 0.25:
+        if (daily := math.sqrt(np.median(x) / _UNITS[self.units][1] / frequency.days)) > 0.25:
             warn(
                 f"With units={self.units!r} the typical daily volatility is {daily:.0%}. If the returns are in"
                 " percent, pass units='percent': risk_price depends on it.",
