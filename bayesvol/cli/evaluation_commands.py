@@ -70,6 +70,8 @@ def forecast(
     risk = ahead.risk(level)  # first, since it refuses more requests
     table = ahead.table.join(risk)
     title = f"{found.model.name} from {place(found.data.index, -1)}, with risk at {100 * level:g}%"
+    if not found.frequency.is_daily:
+        title += f", in steps of one {found.frequency.unit}"
     print_table(table.drop(columns=["variance", "mean_square"]), title)
     if found.model.kind_of(found.series_index(target)) == "variance":
         say("Here mean is the expected variance, and volatility is the standard deviation of that variance.")

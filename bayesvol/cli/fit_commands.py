@@ -100,7 +100,7 @@ def models(
     if changes:
         raise InputError("--set changes one model. Name it, as in: bayesvol models gjr --set dist=t")
     lists = {
-        "Models, with the defaults of their options (all have start and stationary too)": {
+        "Models, with the defaults of their options (all have start, stationary and default_priors too)": {
             key: ", ".join(f"{option}={value}" for option, value in own_options(cls).items())
             for key, cls in model_classes().items()
         },

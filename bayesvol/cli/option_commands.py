@@ -102,6 +102,9 @@ def calibrate(
     holidays: Annotated[
         str, _option("--holidays", "DATES", "nyse, none, or dates such as 2019-12-25,2019-12-26.")
     ] = "nyse",
+    quote_date: Annotated[
+        str | None, _option("--quote-date", "DATE", "The day of all the quotes, where no column gives it.")
+    ] = None,
     draws: Annotated[int | None, _option("--draws", "N", "For nuts: draws in each chain.")] = None,
     tune: Annotated[int | None, _option("--tune", "N", "For nuts: warm-up draws in each chain.")] = None,
     chains: Annotated[int | None, _option("--chains", "N", "For nuts: how many chains.")] = None,
@@ -120,7 +123,9 @@ def calibrate(
         raise InputError("Two of the models have the same class and options. Calibrate them in separate runs.")
     read = source.read(next(iter(specs.values())).model)
     calendar = {"nyse": "nyse", "none": None}.get(holidays.lower(), holidays.split(","))
-    panel = bayesvol.prepare_quotes(quotes, min_days=min_days, max_days=max_days, holidays=calendar)
+    panel = bayesvol.prepare_quotes(
+        quotes, min_days=min_days, max_days=max_days, holidays=calendar, quote_date=quote_date
+    )
     given: dict[str, Any] = {"units": units or _UNITS_OF_SOURCE.get(read.units or "")}
     given["night"] = 1.0 if night is None else night
     for spec in specs.values():  # refuse a bad last model before the first has run

@@ -152,7 +152,7 @@ def sbc(
 ) -> int:
     """Test by simulation that a model's posteriors are calibrated.
 
-    The model needs a start, and priors that do not scale with the data: give them in a spec or with --set.
+    The model needs a start, as in --set start=1. Weak priors need a prior_scale too.
     Writes table.csv, ranks.csv and ranks.png. The exit code is 3 if the test fails.
     """
     spec, out = bayesvol.read_spec(model, changes), make_folder(out)

@@ -18,7 +18,7 @@ from bayesvol import compat, limits
 from bayesvol.console import printed
 from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Data, Sample, is_dated, place
-from bayesvol.errors import InputError, MissingMemberError, require_count, unknown_name
+from bayesvol.errors import ConvergenceWarning, InputError, MissingMemberError, require_count, unknown_name, warn
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import BLOCK, laws_by_rows, mean_and_quantiles, slices, thin
 from bayesvol.fit.forecast import Forecast
@@ -27,6 +27,7 @@ from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point
 from bayesvol.fit.versions import library_versions
 from bayesvol.models.base import Model
 from bayesvol.models.conditional import Conditional
+from bayesvol.models.invertibility import runaway_problems
 from bayesvol.models.prior_text import implied_half_life, prior_set
 from bayesvol.seeds import Seed, generator, whole_seed
 
@@ -95,7 +96,7 @@ class Fit:
     @property
     def frequency(self) -> Frequency:
         """The spacing of the fitted dates: its `name`, trading `days` and number `per_year`. Undated is daily."""
-        return Frequency.of(self.sample.data.index[: self.n_obs])
+        return Frequency.of_sample(self.sample)
 
     @property
     def converged(self) -> bool:
@@ -352,6 +353,9 @@ class Fit:
         moved = replace(self, sample=sample)
         if not self.is_risk_neutral:
             moved.require_finite(len(self.sample.data))
+        if self.converged and (problems := runaway_problems(self.model, self.flat_draws, sample)):
+            warn(f"The updated {self.model.name} fit cannot be trusted. {problems[0]}", ConvergenceWarning)
+            moved = replace(moved, problems=problems)
         return moved
 
     # Other forms.

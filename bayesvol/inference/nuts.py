@@ -14,7 +14,10 @@ from bayesvol.errors import ConvergenceWarning, InputError, require_count, unkno
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density, compile_copy
 from bayesvol.inference.effort import require_estimable
+from bayesvol.inference.faults import review
+from bayesvol.inference.guard import Guard
 from bayesvol.inference.point import require_free
+from bayesvol.inference.rough import BUDGET, Remedy, blunted, find_remedy
 from bayesvol.inference.search import find_peak
 from bayesvol.models.base import Model
 from bayesvol.models.target import Target
@@ -76,6 +79,8 @@ class Chains:
     statistics: dict[str, np.ndarray]
     diagnostics: dict[str, Any]
     problems: tuple[str, ...]
+    #: For a rough posterior on which this run failed, how to run again.
+    remedy: Remedy | None = None
 
 
 def sample(
@@ -121,7 +126,7 @@ def sample(
     -------
     Fit
         With `converged=False`, and after a `ConvergenceWarning`, if any R-hat exceeds 1.01, any parameter has
-        under 400 effective draws, or any draw diverged.
+        under 400 effective draws, any draw diverged, or the filter is not invertible under over 5% of the draws.
     """
     chosen = dict(require_estimable(model).sampler_defaults)
     chosen |= {name: x for name, x in (("tune", tune), ("target_accept", target_accept)) if x is not None}
@@ -141,19 +146,33 @@ def posterior_fit(
 
     target = require_estimable(model).target(sample)
     found = run_nuts(target, settings, cores, progress, build)
-    if retry and 0 < found.statistics["diverging"].mean() <= _FEW_DIVERGENCES:
+    if retry and found.statistics and 0 < found.statistics["diverging"].mean() <= _FEW_DIVERGENCES:
         spent, settings = found.diagnostics["gradients"], replace(settings, target_accept=_CAUTIOUS)
         found = run_nuts(target, settings, cores, progress, build)
         found.diagnostics["gradients"] += spent
-    if found.problems:
-        warn(f"{model.name} did not converge. {' '.join(found.problems)}", ConvergenceWarning)
-    model.check_fit(found.draws.reshape(-1, found.draws.shape[-1]), sample)
+    if remedy := found.remedy:
+        spent = found.diagnostics["gradients"]
+        hardy = replace(settings, target_accept=remedy.target_accept, thin=settings.thin * remedy.thin)
+        found = run_nuts(target, hardy, cores, progress, remedy=remedy)
+        found.diagnostics["gradients"] += spent
+    flat = found.draws.reshape(-1, found.draws.shape[-1])
+    problems, notes = review(model, flat, sample, found.problems)
+    if problems:
+        warn(f"{model.name} did not converge. {' '.join(problems)}", ConvergenceWarning)
+    model.check_fit(flat, sample)
     details = {"settings": asdict(settings), **found.diagnostics}
-    return Fit(model, sample, found.draws, "nuts", found.problems, statistics=found.statistics, details=details)
+    if remedy or notes:
+        details["notes"] = [remedy.note, *notes] if remedy else list(notes)
+    return Fit(model, sample, found.draws, "nuts", problems, statistics=found.statistics, details=details)
 
 
 def run_nuts(
-    target: Target, settings: Settings, cores: int | None, progress: bool, build: Callable[[], Any] | None = None
+    target: Target,
+    settings: Settings,
+    cores: int | None,
+    progress: bool,
+    build: Callable[[], Any] | None = None,
+    remedy: Remedy | None = None,
 ) -> Chains:
     """Sample any target. `build` makes its PyMC model, if that is more than priors and a potential."""
     require_free(target)
@@ -163,10 +182,20 @@ def run_nuts(
     limits.require_memory(f"{settings.total:,} draws", _BYTES_A_DRAW * settings.total, _FEWER)
     density = Density(target, "sampler")
     peak = find_peak(density)
-    density.normalise(peak.x, peak.curvature)
+    spare = find_remedy(density, peak) if remedy is None and settings.sampler == "nutpie" else None
+    density.normalise(peak.x, blunted(density, peak.curvature) if remedy else peak.curvature)
     _announce(density, settings, cores)
     thin, settings = settings.thin, replace(settings, draws=settings.draws * settings.thin, thin=1)
-    if settings.sampler == "nutpie":
+    if remedy:
+        guard = Guard(density, steepest=remedy.steepest)
+        values, statistics, gradients = _by_nutpie(density, settings, cores, progress, guard, maxdepth=remedy.depth)
+    elif spare:
+        guard = Guard(density, budget=BUDGET * settings.chains * (settings.tune + settings.draws))
+        values, statistics, gradients = _by_nutpie(density, settings, cores, progress, guard)
+        if guard.overspent:
+            spent = {"gradients": guard.calls + density.calls}
+            return Chains(values[:, :0], {}, spent, ("The sampler made no headway within its budget.",), spare)
+    elif settings.sampler == "nutpie":
         values, statistics, gradients = _by_nutpie(density, settings, cores, progress)
     else:
         from bayesvol.inference.pymc_nuts import by_pymc
@@ -184,7 +213,8 @@ def run_nuts(
     diverging = statistics["diverging"].reshape(settings.chains, -1, thin).any(axis=-1)  # dropped draws count too
     values, statistics = values[:, ::thin], {k: x[:, ::thin] for k, x in statistics.items()} | {"diverging": diverging}
     diagnostics, problems = diagnose(target, values, statistics, settings.target_accept)
-    return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems)
+    spare = spare if spare and spare.cures and problems else None
+    return Chains(values, statistics, diagnostics | {"gradients": gradients + density.calls}, problems, spare)
 
 
 def _announce(density: Density, settings: Settings, cores: int) -> None:
@@ -200,14 +230,16 @@ def _announce(density: Density, settings: Settings, cores: int) -> None:
     limits.announce(f"Sampling {settings.total:,} draws", seconds, "Fewer draws, or a point estimate, are quicker.")
 
 
-def _by_nutpie(density: Density, settings: Settings, cores: int, progress: bool) -> tuple[np.ndarray, dict, int]:
+def _by_nutpie(
+    density: Density, settings: Settings, cores: int, progress: bool, guard: Guard | None = None, **options: int
+) -> tuple[np.ndarray, dict, int]:
     def initial_point(seed: Any) -> np.ndarray:
         return np.random.default_rng(seed).uniform(-2, 2, density.size)
 
     chains = compat.run_nutpie(
-        density.compiled.address,
+        guard.address if guard else density.compiled.address,
         compile_copy().address,
-        density.user_data,
+        guard.user_data if guard else density.user_data,
         density.size,
         initial_point,
         draws=settings.draws,
@@ -217,6 +249,7 @@ def _by_nutpie(density: Density, settings: Settings, cores: int, progress: bool)
         seed=int(np.random.SeedSequence(settings.seed).generate_state(1, np.uint64)[0]),
         target_accept=settings.target_accept,
         progress_bar=bool(progress),
+        **options,
     )
     import pyarrow as pa
 

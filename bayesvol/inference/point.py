@@ -135,7 +135,10 @@ def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = No
 
 
 def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
-    """Find the posterior mode, as a density in the reported parameters.
+    """Find the posterior mode.
+
+    It is that of a density in the quantities that the priors are stated on: the parameters under the weak priors, and
+    such as the logit of persistence under the market priors.
 
     Parameters
     ----------

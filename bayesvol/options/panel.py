@@ -57,6 +57,7 @@ class Panel:
         quotes = quotes if isinstance(quotes, Quotes) else prepare_quotes(quotes)
         if len(quotes) <= len(space.free):
             raise InputError(f"{len(quotes)} quotes are too few for {len(space.free)} parameters. Add quotes.")
+        model = model.with_default_priors("weak")  # the market priors describe history, and not prices
         sample = model.prepare(variance, history, estimate=False)
         if not (frequency := Frequency.of_sample(sample)).is_daily:
             raise InputError(

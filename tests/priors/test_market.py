@@ -111,7 +111,7 @@ def test_the_released_numbers_do_not_change():
     """Saved fits name the set and do not hold it. New numbers need a new name; a new family needs none."""
     families = ["GARCH", "ARCH", "GJR", "QGARCH", "APARCH", "EGARCH", "RTGARCH", "PowerKernel", "ARG", "GARG"]
     table = {name: market_table()[name] for name in [*families, "PowerKernel(quadratic)", "ARG(q=0)"]}
-    assert fingerprint(table)[:12] == "DIGEST"
+    assert fingerprint(table)[:12] == "2fd5794e3a88"
 
 
 @pytest.mark.parametrize(
