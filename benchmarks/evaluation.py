@@ -10,7 +10,7 @@ from unittest import mock
 from arch import arch_model
 
 import bayesvol as bv
-from bayesvol.graph.native import Function
+from bayesvol.graph.native.function import Function
 from benchmarks.harness import Row, duration, run_python
 
 _DAYS, _EVERY = 1000, 10  # arch is timed on every tenth day

@@ -11,7 +11,7 @@ import numpy as np
 
 import bayesvol as bv
 from benchmarks.harness import REALIZED, Row, best_times, duration, gradient_of
-from tests.family.references import latent_particles, marg_particles
+from tests.models.gamma.references import latent_particles, marg_particles
 
 _PARTICLES = 4000
 

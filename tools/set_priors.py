@@ -20,11 +20,11 @@ from scipy import optimize, special, stats
 import bayesvol as bv
 from bayesvol.errors import collected_warnings
 from bayesvol.inference.nuts import Settings, run_nuts
-from bayesvol.models.base import space_under
-from bayesvol.models.market import links
-from bayesvol.models.market.beliefs import LEVEL, SHARE, TABLE_FILE, Belief, Quantity, marginal_of
-from bayesvol.models.market.blocks import market_charts
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import space_under
+from bayesvol.models.core.prior_blocks import market_charts
+from bayesvol.models.core.target import Target
+from bayesvol.priors.market import links
+from bayesvol.priors.market.beliefs import LEVEL, SHARE, TABLE_FILE, Belief, Quantity, marginal_of
 from reports import markets
 
 WINDOW, YEAR, ROUNDS, WIDENING = 1000, 252, 2, 1.5

@@ -20,7 +20,7 @@ from bayesvol.errors import AccuracyWarning, DataWarning, InputError, unknown_na
 if TYPE_CHECKING:
     from bayesvol.cli.source import Input
     from bayesvol.fit.fit import Fit
-    from bayesvol.models.specs import Spec
+    from bayesvol.models.core.specs import Spec
 
 METHODS = ("nuts", "map", "mle", "yule-walker", "moments", "gmm", "ecf")
 

@@ -23,7 +23,7 @@ def fit(
 
     Writes fit.nc, summary.json and report.html.
     """
-    from bayesvol.models.specs import read_spec
+    from bayesvol.models.core.specs import read_spec
 
     spec = read_spec(model, changes)
     read = source.read(spec.model)
@@ -92,8 +92,8 @@ def models(
     changes: Changes = None,
 ) -> None:
     """List the models and the specs, or describe one."""
-    from bayesvol.models.registry import model_classes
-    from bayesvol.models.specs import bundled_specs, own_options, read_spec
+    from bayesvol.models.core.registry import model_classes
+    from bayesvol.models.core.specs import bundled_specs, own_options, read_spec
 
     if name is not None:
         return say(str(read_spec(name, changes).model))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from bayesvol.models.defined import defined_classes
+from bayesvol.models.core.defined import defined_classes
 
 # Arguments whose flag has another name, where a command has that flag.
 _OTHER_NAMES = {

@@ -111,7 +111,7 @@ def calibrate(
     changes: Changes = None,
 ) -> int:
     """Calibrate risk-neutral parameters to option QUOTES, given a FILE of daily realized variance."""
-    from bayesvol.models.specs import read_spec
+    from bayesvol.models.core.specs import read_spec
     from bayesvol.options.panel import Panel
 
     estimation = Estimation(method, seed, draws, tune, chains, cores, target_accept)

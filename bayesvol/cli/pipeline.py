@@ -10,7 +10,7 @@ from bayesvol.cli.estimation import Estimation
 from bayesvol.cli.results import Outlook
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError, require_count
-from bayesvol.models import specs
+from bayesvol.models.core import specs
 from bayesvol.reporting.ranking import check_method
 
 _TEXT, _WHOLE, _SHARE, _SWITCH = "text", "a whole number", "a number", "true or false"

@@ -11,8 +11,8 @@ from bayesvol.cli.pipeline import Pipeline
 from bayesvol.cli.source import Input
 from bayesvol.errors import InputError, collected_warnings
 from bayesvol.fit.fit import Fit, load
-from bayesvol.models.registry import model_to_dict
-from bayesvol.models.specs import Spec
+from bayesvol.models.core.registry import model_to_dict
+from bayesvol.models.core.specs import Spec
 from bayesvol.parallel.fingerprint import fingerprint
 from bayesvol.reporting.findings import Findings
 from bayesvol.reporting.page import write_page

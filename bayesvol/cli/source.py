@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayesvol.data.reading import Reading
-    from bayesvol.models.base import Model
+    from bayesvol.models.core.model import Model
 
 EXAMPLES = ("sp500", "nasdaq", "sp500_variance")
 # What each kind of input becomes.

@@ -28,10 +28,10 @@ from bayesvol.fit import risk
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import Settings
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.registry import require_model
-from bayesvol.models.specs import Spec
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.core.specs import Spec
 from bayesvol.parallel.run import run_seed
 from bayesvol.seeds import Seed
 

@@ -20,8 +20,8 @@ from bayesvol.evaluation.walk import Request, first_position, walk
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.nuts import Settings
 from bayesvol.inference.point import mle
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.seeds import Seed, whole_seed
 
 _CRITERIA = ("aic", "bic")

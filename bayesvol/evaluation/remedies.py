@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 _RECENT = "a fit to the more recent dates"
 _LONGER_MEMORY = "more lags, as in ARG(q=1) or GARG(p=2)"

@@ -18,7 +18,7 @@ from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.inference import point
 from bayesvol.inference.nuts import Settings, posterior_fit
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 MAX_K = 0.7
 #: The default number of dates between the refits of a point estimate.

@@ -6,7 +6,7 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.faults import invertibility_problems, spike_problems
-from bayesvol.models.invertibility import runaway_problems, runaway_row
+from bayesvol.models.returns.invertibility import runaway_problems, runaway_row
 
 # Far looser than convergence: below these a posterior's forecasts are noisy at worst, and not those of another.
 _WORST_RHAT = 1.2

@@ -20,13 +20,13 @@ from bayesvol.evaluation.tables import noted
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.base import Model
-from bayesvol.models.parameters import Params
-from bayesvol.models.registry import require_model
-from bayesvol.models.returns import ReturnsModel
-from bayesvol.models.returns_filter import ReturnsConditional
-from bayesvol.models.theory import continuous, fredholm, information
-from bayesvol.models.theory.paths import at_rest, each_draw
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.returns.base import ReturnsModel
+from bayesvol.models.returns.filter import ReturnsConditional
+from bayesvol.models.returns.theory import continuous, fredholm, information
+from bayesvol.models.returns.theory.paths import at_rest, each_draw
+from bayesvol.priors.parameters import Params
 from bayesvol.seeds import Seed, generator
 
 __all__ = [

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesvol.data.series import Sample
-from bayesvol.models.base import Model
-from bayesvol.models.conditional import Conditional
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.core.model import Model
 
 BLOCK = 8_000_000  # numbers in one array
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesvol.errors import AccuracyWarning, unknown_name, warn
 from bayesvol.graph import ops
-from bayesvol.graph.expression import evaluate, gradient, leaves
-from bayesvol.models.target import Target
+from bayesvol.graph.native.expression import evaluate, gradient, leaves
+from bayesvol.models.core.target import Target
 
 KINDS = ("sandwich", "hessian", "opg")
 _STEP = 2e-3  # in conditional standard deviations

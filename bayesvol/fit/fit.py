@@ -25,9 +25,9 @@ from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.prior_weight import persistence_note, prior_note
 from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point_table, posterior_table
 from bayesvol.fit.versions import library_versions
-from bayesvol.models.base import Model
-from bayesvol.models.conditional import Conditional
-from bayesvol.models.prior_text import implied_half_life, prior_set
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_text import implied_half_life, prior_set
 from bayesvol.seeds import Seed, generator, whole_seed
 
 _METHODS = {"nuts": "NUTS", "mle": "maximum likelihood", "map": "the posterior mode", "fixed": "given parameters"}

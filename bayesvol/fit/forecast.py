@@ -12,8 +12,8 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit import risk
 from bayesvol.fit.blocks import BLOCK, slices
-from bayesvol.models.base import Model
-from bayesvol.models.conditional import Conditional
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.core.model import Model
 
 _SECONDS_A_STEP = 2e-5  # of one block, whatever its size
 _LESS = "Ask for fewer paths or a shorter horizon."

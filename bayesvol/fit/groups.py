@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayesvol.data.series import Sample, date_coordinate
 from bayesvol.errors import InputError
-from bayesvol.models.base import Model
-from bayesvol.models.parameters import Layout
+from bayesvol.models.core.model import Model
+from bayesvol.priors.parameters import Layout
 
 
 def over_draws(variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]], **coords: Any) -> xr.Dataset:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from bayesvol.models.base import Model
-from bayesvol.models.parameters import Scales
-from bayesvol.models.prior_text import prior_sample
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_text import prior_sample
+from bayesvol.priors.parameters import Scales
 
 _LEFT_OF_PRIOR = 0.5  # the prior decides a quantity if the posterior keeps more of its variance than this
 _NEAR_ONE, _AT_ONE = 0.99, 0.999

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayesvol.errors import InputError
-from bayesvol.models.conditional import Conditional
+from bayesvol.models.core.conditional import Conditional
 
 _FEWEST_IN_TAIL = 10
 _SECANT_STEPS, _MOST_STEPS = 12, 80

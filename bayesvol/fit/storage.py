@@ -15,8 +15,8 @@ from bayesvol.data.atomic import atomic_path
 from bayesvol.data.series import Data, Sample
 from bayesvol.errors import InputError
 from bayesvol.fit import stored_labels
-from bayesvol.models.base import Model
-from bayesvol.models.registry import model_class, model_from_dict, model_to_dict
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import model_class, model_from_dict, model_to_dict
 
 FORMAT = 2
 _PLAIN_FIELDS = ("method", "problems", "on_bound", "details", "versions")

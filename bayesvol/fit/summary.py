@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesvol import compat
 from bayesvol.errors import InputError
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 
 def interval_levels(prob: float) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from bayesvol import compat
-from bayesvol.graph.expression import Expr, ancestors, constant, gradient, leaves, node
+from bayesvol.graph.native.expression import Expr, ancestors, constant, gradient, leaves, node
 from bayesvol.graph.recursion import Loop
 
 # Each line is a number, or an operation with the positions of its operands. The inputs come before the lines.

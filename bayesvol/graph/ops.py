@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesvol.graph.expression import NUMPY_RULES, Expr, node
+from bayesvol.graph.native.expression import NUMPY_RULES, Expr, node
 
 __all__ = ["exp", "gammaln", "log", "log1p", "maximum", "minimum", "power", "sigmoid", "sqrt", "where"]
 

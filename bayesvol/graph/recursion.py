@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.graph.expression import Expr, constant, descendants, frontier, leaves
-from bayesvol.graph.native import Compiled, Function
+from bayesvol.graph.native.expression import Expr, constant, descendants, frontier, leaves
+from bayesvol.graph.native.function import Compiled, Function
 
 Scalars = Sequence[Any]
 

@@ -14,8 +14,8 @@ from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density
 from bayesvol.inference.point import Maximum, point_fit, require_free, settle
 from bayesvol.inference.search import box_limits
-from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
 
 _ROUNDS = 25
 _SETTLED = 0.01  # the most that the last round may move the estimate, in squared standard errors

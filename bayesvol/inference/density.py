@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from bayesvol.graph import ops
-from bayesvol.graph.elementary import literal
-from bayesvol.graph.expression import Expr, gradient, leaves
-from bayesvol.graph.native import Compiled, Function
+from bayesvol.graph.native.elementary import literal
+from bayesvol.graph.native.expression import Expr, gradient, leaves
+from bayesvol.graph.native.function import Compiled, Function
 from bayesvol.graph.recursion import addresses
-from bayesvol.models.space import Room, Space
-from bayesvol.models.target import Target
+from bayesvol.models.core.target import Target
+from bayesvol.priors.space import Room, Space
 
 # The likelihood, or the posterior on the priors' own scales, over the box; or the posterior over the real line.
 Kind = Literal["likelihood", "posterior", "sampler"]

@@ -8,8 +8,8 @@ import numpy as np
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.conditions import Conditions, estimate, prepare
-from bayesvol.models.base import Model
-from bayesvol.models.gamma.process import Process, accumulate, unroll
+from bayesvol.models.core.model import Model
+from bayesvol.models.variance.gamma.process import Process, accumulate, unroll
 
 # In units of one over the mean absolute change of the series.
 _FREQUENCIES = np.array([0.2, 0.7, 2.0])

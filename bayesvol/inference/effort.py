@@ -2,8 +2,8 @@
 
 from bayesvol import limits
 from bayesvol.errors import InputError
-from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
 
 _GRADIENTS_A_PARAMETER = 15  # in one climb: about 8 for GARCH, and 15 for GARG
 

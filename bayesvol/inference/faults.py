@@ -9,11 +9,11 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, warn
 from bayesvol.fit.blocks import slices, thin
 from bayesvol.inference.ties import Ties
-from bayesvol.models.base import Model
-from bayesvol.models.invertibility import TOLERATED_SHARE, is_invertible
-from bayesvol.models.returns import ReturnsModel
-from bayesvol.models.returns_filter import ReturnsRecursion
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.target import Target
+from bayesvol.models.returns.base import ReturnsModel
+from bayesvol.models.returns.filter import ReturnsRecursion
+from bayesvol.models.returns.invertibility import TOLERATED_SHARE, is_invertible
 
 _CHECKED_DRAWS = 200
 _MANY_TIES = 0.05

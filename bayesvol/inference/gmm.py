@@ -8,7 +8,7 @@ import numpy as np
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.conditions import Conditions, estimate, prepare
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 _LONGEST_RESPONSE = 1000  # dates
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from bayesvol.graph import ops
-from bayesvol.graph.native import Compiled, Function
+from bayesvol.graph.native.function import Compiled, Function
 from bayesvol.graph.recursion import addresses
 from bayesvol.inference.density import Density
 

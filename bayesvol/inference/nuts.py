@@ -16,8 +16,8 @@ from bayesvol.inference.density import Density, compile_copy
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.point import require_free
 from bayesvol.inference.search import find_peak
-from bayesvol.models.base import Model
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.target import Target
 from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
@@ -135,7 +135,7 @@ def posterior_fit(
     """`sample`, for data that have been checked. With `retry`, a few divergences lead to a run with smaller steps."""
 
     def build() -> Any:
-        from bayesvol.models.pymc_graph import build_model
+        from bayesvol.models.core.pymc_graph import build_model
 
         return build_model(model, sample.fitted())
 

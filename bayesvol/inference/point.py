@@ -14,9 +14,9 @@ from bayesvol.inference.density import Density
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.faults import review
 from bayesvol.inference.search import box_limits, find_peak
-from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.core.target import Target
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.step_methods.hmc.quadpotential import QuadPotentialFull
 
 from bayesvol.inference.density import Density
-from bayesvol.models.pymc_graph import build_target
+from bayesvol.models.core.pymc_graph import build_target
 
 
 def by_pymc(

@@ -13,7 +13,7 @@ from bayesvol.inference.density import Density
 from bayesvol.inference.effort import announce_search
 from bayesvol.inference.faults import invertible_at
 from bayesvol.inference.ties import Ties
-from bayesvol.models.space import Room
+from bayesvol.priors.space import Room
 
 _MARGINS = {1: 1e-12, 2: 1e-7}  # how near the search goes to a bound, by the number of sides
 _ARRIVED = 1e-4  # the most that a further Newton step may promise, in log-likelihood

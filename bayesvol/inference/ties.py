@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvol.models.returns_filter import ReturnsRecursion
-from bayesvol.models.target import Target
+from bayesvol.models.core.target import Target
+from bayesvol.models.returns.filter import ReturnsRecursion
 
 _FEWEST = 3
 _SPIKE = 1000.0  # a density, for returns of size 1: a volatility 2,500 times below theirs, far under any tick

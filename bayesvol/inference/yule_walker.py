@@ -9,10 +9,10 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, require_count, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.point import Maximum, point_fit
-from bayesvol.models.base import Model
-from bayesvol.models.garch import LinearVariance
-from bayesvol.models.registry import require_model
-from bayesvol.models.theory.linear import arma_autocorrelations
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.returns.garch import LinearVariance
+from bayesvol.models.returns.theory.linear import arma_autocorrelations
 
 _EDGE = 1e-4  # how near persistence may come to 1
 _NO_FOURTH = (

@@ -6,10 +6,10 @@ from typing import Any
 from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, unknown_name, warn
 from bayesvol.inference.nuts import Settings, run_nuts
 from bayesvol.inference.point import maximise
-from bayesvol.models.base import Model
-from bayesvol.models.priors import Prior
+from bayesvol.models.core.model import Model
 from bayesvol.options.panel import Panel
 from bayesvol.options.result import Calibration
+from bayesvol.priors.prior import Prior
 from bayesvol.seeds import Seed, whole_seed
 
 METHODS = ("mle", "map", "nuts")
@@ -115,6 +115,6 @@ def calibration_model(
     model, quotes, variance, units, night, history, error_prior
         As for `calibrate`.
     """
-    from bayesvol.models.pymc_graph import build_target
+    from bayesvol.models.core.pymc_graph import build_target
 
     return build_target(Panel.of(model, quotes, variance, history, units, night, error_prior).target)

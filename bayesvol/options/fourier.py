@@ -17,7 +17,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesvol.graph.jit import kernel
+from bayesvol.graph.native.jit import kernel
 from bayesvol.options.terms import Array
 from bayesvol.options.time_value import log_slope, log_time_value
 

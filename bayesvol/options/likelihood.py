@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesvol.graph.jit import is_null, kernel, native
 from bayesvol.graph.likelihood import Kernel, Likelihood
-from bayesvol.models.gamma.affine import AffineForm
+from bayesvol.graph.native.jit import is_null, kernel, native
+from bayesvol.models.variance.gamma.affine import AffineForm
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.terms import Array
 from bayesvol.options.time_value import implied_spread, log_time_values, log_vega

@@ -10,19 +10,19 @@ import pandas as pd
 from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError
-from bayesvol.models.base import Model
-from bayesvol.models.gamma.affine import AffineForm
-from bayesvol.models.parameters import Constraint, Parameter, Params, Scales
-from bayesvol.models.priors import Prior, Priors
-from bayesvol.models.registry import require_model
-from bayesvol.models.space import Space
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.core.target import Target
+from bayesvol.models.variance.gamma.affine import AffineForm
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.fourier_pricer import FourierPricer
 from bayesvol.options.horizon import Horizon
 from bayesvol.options.likelihood import quote_likelihood
 from bayesvol.options.quotes import Quotes, prepare_quotes
 from bayesvol.options.terms import Array, number, variance_factor
+from bayesvol.priors.parameters import Constraint, Parameter, Params, Scales
+from bayesvol.priors.prior import Prior, Priors
+from bayesvol.priors.space import Space
 
 # Without the floor, quotes that a model fits exactly would have no maximum. It is far below any spread.
 _ERROR_SD = Parameter("error_sd", Prior("HalfNormal", sigma=0.1), 0.05, lower=1e-5)

@@ -12,7 +12,7 @@ from bayesvol.errors import AccuracyWarning, InputError, require_count, unknown_
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.returns import ReturnsModel
+from bayesvol.models.returns.base import ReturnsModel
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.fourier_pricer import FourierPricer
 from bayesvol.options.horizon import Horizon

@@ -18,7 +18,7 @@ from bayesvol.fit import curvature
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import delta_errors, formatted, point_table, posterior_table
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 from bayesvol.options.panel import Panel
 from bayesvol.options.quotes import Quotes
 from bayesvol.options.scores import ivrmse_table, root_mean_square

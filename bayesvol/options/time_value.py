@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvol.graph.jit import helper, kernel
+from bayesvol.graph.native.jit import helper, kernel
 from bayesvol.options.terms import Array
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)

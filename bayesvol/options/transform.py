@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesvol.graph.jit import kernel
-from bayesvol.models.gamma.affine import DRIFT, LOADING, SCALE, SHAPE
+from bayesvol.graph.native.jit import kernel
+from bayesvol.models.variance.gamma.affine import DRIFT, LOADING, SCALE, SHAPE
 from bayesvol.options.terms import Array
 
 

@@ -19,7 +19,7 @@ from bayesvol.evaluation.verdicts import answers, verdict
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.risk import check_level
-from bayesvol.models.registry import model_to_dict
+from bayesvol.models.core.registry import model_to_dict
 from bayesvol.reporting import style
 from bayesvol.reporting.text import number
 from bayesvol.seeds import Seed, whole_seed

@@ -11,7 +11,7 @@ from bayesvol.errors import InputError, unknown_name
 from bayesvol.evaluation.tables import require_fit
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.point import maximise
-from bayesvol.models.prior_draws import draw_prior
+from bayesvol.priors.draws import draw_prior
 from bayesvol.reporting import style
 
 if TYPE_CHECKING:

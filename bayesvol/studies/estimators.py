@@ -14,7 +14,7 @@ from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import posterior_table
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.point import fix
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 Method = str | Callable[..., Any]
 ESTIMATE_COLUMNS = ("estimate", "std_error", "lower", "upper")

@@ -14,10 +14,10 @@ from bayesvol.console import printed
 from bayesvol.errors import BayesvolWarning, ConvergenceWarning, InputError, collected_warnings, warn
 from bayesvol.fit.fit import Fit, load
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.base import Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.registry import require_model
-from bayesvol.models.specs import Spec
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.core.specs import Spec
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task, TaskResult
 from bayesvol.seeds import Seed

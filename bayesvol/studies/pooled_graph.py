@@ -12,12 +12,12 @@ import pytensor.tensor as pt
 
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, collected_warnings, unknown_name
-from bayesvol.models.base import Model
-from bayesvol.models.market.blocks import named_priors
-from bayesvol.models.market.chart import Block
-from bayesvol.models.parameters import Scales
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.space import Room, Space
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_blocks import named_priors
+from bayesvol.priors.draws import draw_prior
+from bayesvol.priors.market.chart import Block
+from bayesvol.priors.parameters import Scales
+from bayesvol.priors.space import Room, Space
 
 _LOCATION_SD = 1.5
 

@@ -22,8 +22,8 @@ from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted, interval_levels, posterior_table
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
-from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.seeds import Seed, whole_seed
 from bayesvol.studies.estimators import ESTIMATE_COLUMNS, estimates
 from bayesvol.studies.panel import as_history, require_width

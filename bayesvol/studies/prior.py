@@ -12,9 +12,9 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.base import Model
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.priors.draws import draw_prior
 from bayesvol.seeds import Seed, generator
 
 

@@ -16,9 +16,9 @@ from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, is_
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
 from bayesvol.inference.point import fix
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
 from bayesvol.seeds import Seed

@@ -14,12 +14,12 @@ from bayesvol.data.frequency import DAILY
 from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, require_count, warn
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
+from bayesvol.priors.draws import draw_prior
 from bayesvol.seeds import Seed
 from bayesvol.studies.estimators import Estimator, Method, health, spawn_seeds
 from bayesvol.studies.prior import at_fixed_scale, scales_without_data

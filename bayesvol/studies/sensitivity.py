@@ -12,8 +12,8 @@ from bayesvol.errors import AccuracyWarning, ConvergenceWarning, InputError, unk
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.base import Model
-from bayesvol.models.market.blocks import QUANTITIES
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_blocks import QUANTITIES
 
 _NEAR_ONE = (0.99, 1.01)
 _LARGEST_K = 0.7

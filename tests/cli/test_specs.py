@@ -1,8 +1,8 @@
 import pytest
 
 import bayesvol as bv
-from bayesvol.models.registry import model_classes
-from bayesvol.models.specs import bundled_specs
+from bayesvol.models.core.registry import model_classes
+from bayesvol.models.core.specs import bundled_specs
 from tests.cases import all_cases
 from tests.shared_data import shared_file
 

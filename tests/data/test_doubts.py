@@ -11,7 +11,7 @@ from bayesvol.data.doubts import check_returns
 from bayesvol.data.jumps import find_jumps
 from bayesvol.data.series import Sample
 from bayesvol.errors import collected_warnings
-from bayesvol.models.gamma.positive import check_variances
+from bayesvol.models.variance.positive import check_variances
 from tests.shared_data import shared_file
 
 pytestmark = pytest.mark.filterwarnings("error::bayesvol.DataWarning")

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayesvol as bv
-from bayesvol.models.shocks.student_tail import student_cdf
+from bayesvol.distributions.student_tail import student_cdf
 from tests.evaluation.examples import GARCH, posterior, returns, with_draws
 
 FLAT = {"mu": 0, "omega": 1, "alpha": 0, "beta": 0}

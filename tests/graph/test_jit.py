@@ -10,10 +10,10 @@ import numba
 import numpy as np
 import pytest
 
-from bayesvol.graph import jit
+from bayesvol.graph.native import jit
 
 KERNELS = """
-from bayesvol.graph.jit import helper, is_null, kernel, native
+from bayesvol.graph.native.jit import helper, is_null, kernel, native
 from .middle import FACTOR
 
 @kernel

@@ -3,7 +3,7 @@
 import llvmlite.binding as llvm
 import pytest
 
-from bayesvol.graph import native
+from bayesvol.graph.native import function as native
 
 
 @pytest.fixture

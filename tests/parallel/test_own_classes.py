@@ -10,7 +10,7 @@ import cloudpickle
 import pytest
 
 import bayesvol as bv
-from bayesvol.models.registry import model_class
+from bayesvol.models.core.registry import model_class
 from bayesvol.parallel.run import run_tasks
 
 SCRIPT = """

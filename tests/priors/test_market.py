@@ -11,11 +11,11 @@ from scipy import special, stats
 
 import bayesvol as bv
 from bayesvol.inference.density import Density
-from bayesvol.models.market.beliefs import market_table
-from bayesvol.models.market.links import Given
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.prior_text import unit_scales
+from bayesvol.models.core.prior_text import unit_scales
 from bayesvol.parallel.fingerprint import fingerprint
+from bayesvol.priors.draws import draw_prior
+from bayesvol.priors.market.beliefs import market_table
+from bayesvol.priors.market.links import Given
 from bayesvol.studies.pooled_graph import _typical_coordinates
 
 RETURNS = bv.datasets.sp500()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
-from bayesvol.graph.native import Function
+from bayesvol.graph.native.function import Function
 from tests.studies.panels import PARAMS, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.BoundaryWarning")

@@ -13,7 +13,7 @@ import numpy as np
 from bayesvol.graph.inversion import lags
 from bayesvol.graph.inversion.lags import FEATURE, POWERS, SHRINK, SIZE, STEADY
 from bayesvol.graph.inversion.lanes import WIDTH, fill, load, matrix, store
-from bayesvol.graph.jit import kernel
+from bayesvol.graph.native.jit import kernel
 
 _TOLERANCE = 1e-11
 

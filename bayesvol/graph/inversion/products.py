@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.graph.inversion.lanes import WIDTH, load, store, total
-from bayesvol.graph.jit import helper
+from bayesvol.graph.native.jit import helper
 
 BATCH, STRIDE = 4, 64
 

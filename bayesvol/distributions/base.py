@@ -1,0 +1,104 @@
+"""What every law of shocks gives."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesvol.errors import InputError
+from bayesvol.graph import ops
+from bayesvol.priors.market.beliefs import MarketChart
+from bayesvol.priors.parameters import Layout, Parameter, Params
+
+
+@dataclass(frozen=True)
+class Shock(ABC):
+    """A law of shocks. `logpdf`, `mean` and `negative_share` are written with `ops`; the rest take arrays."""
+
+    symmetric: ClassVar[bool] = True
+    #: Beyond this distance the density adds nothing to an integral of a low power.
+    reach: ClassVar[float] = 2e4
+    #: The step of `half_line`.
+    spacing: ClassVar[float] = 0.25
+
+    def parameters(self) -> list[Parameter]:
+        """The shape parameters."""
+        return []
+
+    def market_charts(self, layout: Layout) -> list[MarketChart]:
+        """A chart for each shape parameter that has a market prior."""
+        return []
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The law in words."""
+
+    @abstractmethod
+    def logpdf(self, p: Params, z: Any) -> Any:
+        """The log-density."""
+
+    @abstractmethod
+    def cdf(self, p: Params, z: Any) -> np.ndarray:
+        """P(shock <= z)."""
+
+    def sf(self, p: Params, z: Any) -> np.ndarray:
+        """P(shock > z). A skewed law overrides this."""
+        return self.cdf(p, -z)
+
+    @abstractmethod
+    def quantile(self, p: Params, level: Any) -> np.ndarray:
+        """The inverse of `cdf`."""
+
+    @abstractmethod
+    def partial_mean(self, p: Params, z: Any) -> np.ndarray:
+        """E[shock; shock <= z]."""
+
+    @abstractmethod
+    def sample(self, p: Params, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Draw shocks. The parameters broadcast to `shape`."""
+
+    @abstractmethod
+    def moment(self, p: Params, order: int) -> Any:
+        """E z^order for a whole order; inf if it does not exist."""
+
+    def split(self, p: Params, parts: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw (count, parts) independent, alike pieces whose sums have this law. The parameters are numbers."""
+        raise InputError("This law of shocks is not known to be a sum of independent, alike parts. Use dist='t'.")
+
+    def mean(self, p: Params) -> Any:
+        """E z."""
+        return 0.0
+
+    def negative_share(self, p: Params) -> Any:
+        """E[z²; z < 0]."""
+        return 0.5
+
+    def moment_limit(self, p: Params) -> Any:
+        """The order from which moments are infinite; None if all exist."""
+        return None
+
+    def side_moments(self, p: Params, order: Any) -> tuple[Any, Any]:
+        """E[|z|^order; z > 0] and E[|z|^order; z < 0], written with `ops`, for an order below the limit."""
+        rise, fall = (
+            sum(w * ops.exp(order * math.log(z) + self.logpdf(p, side * z)) for z, w in self.half_line())
+            for side in (1, -1)
+        )
+        return rise, fall
+
+    def rule(self, p: Params, step: float = 0.1) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes, and weights along the last axis, for E f(z). f may have a kink at 0, and grow as a power."""
+        t = np.arange(-3, 8 if self.moment_limit(p) is not None else math.log(self.reach) + step, step)
+        half = np.exp(t - np.exp(-t) + np.exp(t - 5))
+        widths = half * (1 + np.exp(-t) + np.exp(t - 5))
+        z = np.concatenate([-half[::-1], half])
+        weights = np.concatenate([widths[::-1], widths]) * np.exp(self.logpdf(p, z))
+        return z, weights / weights.sum(axis=-1, keepdims=True)
+
+    def half_line(self) -> list[tuple[float, float]]:
+        """Nodes and weights that integrate a smooth function times a tail of the density over (0, inf)."""
+        step = self.spacing
+        t = np.arange(-3, math.log(self.reach) + step, step)
+        nodes = np.exp(t - np.exp(-t))
+        return list(zip(nodes.tolist(), (step * nodes * (1 + np.exp(-t))).tolist(), strict=True))

@@ -1,0 +1,228 @@
+"""Compile a recursion's log-likelihood and its gradient into one native function.
+
+Only two loops are sequential: the step itself, and one backward linear recursion. The densities, the
+step's Jacobians and the sums that make the gradient are vectorised over rows.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+from bayesvol.graph import ops
+from bayesvol.graph.native.elementary import literal
+from bayesvol.graph.native.expression import (
+    Expr,
+    ancestors,
+    constant,
+    descendants,
+    frontier,
+    gradient,
+    leaves,
+    substitute,
+)
+from bayesvol.graph.native.function import Compiled, Function
+from bayesvol.graph.recursion import Recursion, emit_sums, hoist
+
+_SLOW_OPS = {"exp", "log", "log1p"}
+_MANY_STATES, _BLOCK = 16, 512  # the adjoints of so many states are kept for so many rows at a time
+_LANES = 4  # stretches of rows that run side by side, where a step waits long on the one before
+
+
+@cache
+def compile_likelihood(recursion: Recursion) -> Compiled:
+    """Compile a function with the signature that `bayesvol.graph.likelihood.Kernel` describes."""
+    return _Writer(recursion).compile()
+
+
+class _Writer:
+    """Writes the passes in turn. `columns` holds each per-row value that a later pass can read."""
+
+    def __init__(self, recursion: Recursion) -> None:
+        n_parameters, n_constants, n_columns = recursion.sizes
+        self.theta, self.row, self.weight = leaves(n_parameters + n_constants), leaves(n_columns), Expr()
+        self.parameters = self.theta[:n_parameters]
+        self.averages = [constant(x) for x in recursion.averages(self.theta, self.row)]
+        self.means = leaves(len(self.averages))
+        self.first = recursion.initial(self.theta, self.means)
+        self.state = leaves(len(self.first))
+        self.following = [constant(x) for x in recursion.step(self.theta, self.state, self.row)]
+        self.term = constant(recursion.log_density(self.theta, self.state, self.row))
+        self.adjoint = leaves(len(self.state))  # of the state that follows a row
+
+        self.code = Function(
+            "double", theta="ptr", data="ptr", rows="i64", n_start="i64", weights="ptr", terms="ptr", grad="ptr"
+        )
+        self.columns = {x: self.code.offset("%data", i, "%rows") for i, x in enumerate(self.row)}
+        self.columns[self.weight] = "%weights"
+
+    def compile(self) -> Compiled:
+        code = self.code
+        code.load_all("%theta", self.theta)
+        self.varying = [*self.row, *self.state, self.weight, *self.adjoint]
+        self.term_inputs = hoist(code, [self.term], self.varying)
+        self.step_inputs = hoist(code, self.following, self.varying)
+        self.count = code.bind(code.emit("sitofp i64 %n_start to double"))
+        self.plan()
+        self.allocate()
+        self.forward()
+        with code.when(code.emit("icmp eq ptr %grad, null")):
+            total = self.densities([], [])[0]
+            code.do(f"call void @free(ptr {self.memory})")
+            code.leave(code.value(total))
+        total = self.backward()
+        code.do(f"call void @free(ptr {self.memory})")
+        return code.compile(code.value(total))
+
+    def plan(self) -> None:
+        """Choose the per-row values that pass from one loop to another."""
+        on_rows = descendants(self.row, self.following)
+        on_state = descendants(self.state, self.following)
+        self.ahead = [
+            expr
+            for expr in frontier(self.following, on_state)
+            if any(x.op in _SLOW_OPS and x in on_rows for x in ancestors([expr]))
+        ]
+        partials = [self.weighted(x) for x in gradient([(self.term, 1)], [*self.state, *self.term_inputs])]
+        self.direct, self.term_partials = partials[: len(self.state)], partials[len(self.state) :]
+        self.jacobian = [gradient([(x, 1)], self.state) for x in self.following]
+        entries = [*self.direct, *(x for line in self.jacobian for x in line)]
+        changing = descendants(self.varying, entries)
+        self.coefficients = [x for x in dict.fromkeys(entries) if x in changing and x.args]
+        self.step_partials = gradient(zip(self.following, self.adjoint, strict=True), self.step_inputs)
+        needed = set(ancestors([self.term, *entries, *self.term_partials, *self.step_partials]))
+        self.kept_states = [x for x in self.state if x in needed]
+        self.kept_adjoints = [x for x in self.adjoint if x in needed]
+        self.by_blocks = len(self.kept_adjoints) > _MANY_STATES
+
+    def weighted(self, expr: Expr) -> Expr:
+        """Weigh a row's value, so that a row of weight 0 adds nothing even where it is infinite."""
+        return ops.where(abs(self.weight) <= 0, 0.0, self.weight * expr)
+
+    def allocate(self) -> None:
+        # One block: the allocator then reuses it, where many small ones are given back and faulted in again.
+        code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients]
+        stored += [] if self.by_blocks else self.kept_adjoints
+        stride = code.emit(f"or i64 {code.emit('add i64 %rows, 16')}, 15")
+        stride = code.emit(f"sub i64 {stride}, 7")  # an odd number of cache lines, against set conflicts
+        size = code.emit(f"mul i64 {stride}, {8 * len(stored) + 8}")
+        if self.by_blocks:
+            size = code.emit(f"add i64 {size}, {8 * (_BLOCK + 8) * len(self.kept_adjoints)}")
+        self.memory = code.emit(f"call ptr @malloc(i64 {size})")
+        with code.when(code.emit(f"icmp eq ptr {self.memory}, null")):
+            code.leave(literal(math.nan))
+        self.buffers = {expr: code.offset(self.memory, i, stride) for i, expr in enumerate(stored)}
+        if self.by_blocks:
+            rest = code.offset(self.memory, len(stored), stride)
+            self.buffers |= {expr: code.offset(rest, i, _BLOCK + 8) for i, expr in enumerate(self.kept_adjoints)}
+
+    def save(self, exprs: Sequence[Expr], row: str) -> None:
+        for expr in exprs:
+            self.code.store(self.buffers[expr], row, expr)
+
+    def publish(self, exprs: Sequence[Expr]) -> None:
+        self.columns = self.columns | {expr: self.buffers[expr] for expr in exprs}
+
+    def forward(self) -> None:
+        code = self.code
+        for mean, total in zip(self.means, emit_sums(code, "%n_start", self.columns, self.averages), strict=True):
+            code.bind(code.value(total / self.count), mean)
+        if self.ahead:
+            with code.loop("%rows", self.columns, vector=True) as t:
+                self.save(self.ahead, t)
+            self.publish(self.ahead)
+        carried = code.local(self.first)
+        waits = any(x.op == "sqrt" for x in descendants(self.state, self.following))
+        done = self.in_lanes(carried) if waits and self.kept_states == self.state and len(self.state) == 1 else "0"
+        with code.loop(code.emit(f"sub i64 %rows, {done}"), self.from_row(done)) as t:
+            code.load_all(carried, self.state)
+            self.save(self.kept_states, code.emit(f"add i64 {done}, {t}"))
+            code.store_all(carried, self.following)
+        self.publish(self.kept_states)
+
+    def from_row(self, first: str) -> dict[Expr, str]:
+        return {expr: self.code.offset(pointer, first) for expr, pointer in self.columns.items()}
+
+    def in_lanes(self, carried: str) -> str:
+        """Move a single state through nearly all rows, several stretches at once, and return how many rows.
+
+        Every stretch begins at the first state, which is wrong for all but one. Each is then run again from its
+        true start, until it meets its first run bit for bit. That is soon, as a recursion forgets its start; if
+        it never does, the whole stretch is replaced. So the result is exactly that of one loop.
+        """
+        code, (state,), (following,) = self.code, self.state, self.following
+        length = code.emit(f"udiv i64 %rows, {_LANES}")
+        firsts = [code.emit(f"mul i64 {length}, {lane}") for lane in range(_LANES)]
+        paths = [code.offset(self.buffers[state], first) for first in firsts]
+        columns = [self.from_row(first) for first in firsts]
+        names = [{expr: Expr() for expr in [state, *self.columns]} for _ in firsts]
+        ends = code.local([self.first[0]] * _LANES)
+        renamed = {own[x]: pointer for own, lane in zip(names, columns, strict=True) for x, pointer in lane.items()}
+        with code.loop(length, renamed) as t:
+            for lane, own in enumerate(names):
+                code.store(paths[lane], t, code.load(ends, lane, own[state]))
+                code.store(ends, lane, substitute(following, own))
+        code.store(carried, 0, code.load(ends, 0))
+        for lane in range(1, _LANES):
+            with code.loop(length, columns[lane]) as t:
+                true, guessed = code.value(code.load(carried, 0, state)), code.value(code.load(paths[lane], t))
+                with code.when(code.emit(f"fcmp oeq double {true}, {guessed}")):
+                    code.store(carried, 0, code.load(ends, lane))
+                    code.stop_loop(t)
+                code.store(paths[lane], t, state)
+                code.store(carried, 0, following)
+        return code.emit(f"mul i64 {length}, {_LANES}")
+
+    def densities(self, summands: Sequence[Expr], stored: Sequence[Expr]) -> list[Expr]:
+        """Write the terms, and return their weighted sum followed by the other sums."""
+        code, summands = self.code, [self.weighted(self.term), *summands]
+        totals = code.local([0.0] * len(summands))
+        hoist(code, [*summands, *stored], self.varying)
+        with code.loop("%rows", self.columns, vector=True) as t:
+            code.store("%terms", t, self.term)
+            code.accumulate(totals, summands)
+            self.save(stored, t)
+        return [code.load(totals, i) for i in range(len(summands))]
+
+    def sweep(self, count: str, columns: dict[Expr, str], carried: str, earlier: Sequence[Expr]) -> list[Expr]:
+        """Carry the adjoints back through some rows, and return those rows' sums of the step's partials."""
+        with self.code.loop(count, columns, reverse=True) as t:
+            self.code.load_all(carried, self.adjoint)
+            self.save(self.kept_adjoints, t)
+            self.code.store_all(carried, earlier)
+        adjoints = {expr: self.buffers[expr] for expr in self.kept_adjoints}
+        return emit_sums(self.code, count, columns | adjoints, self.step_partials)
+
+    def sweep_blocks(self, carried: str, earlier: Sequence[Expr]) -> list[Expr]:
+        """`sweep` through all rows in blocks, so that a long state's adjoints stay in the cache."""
+        code, totals = self.code, self.code.local([0.0] * len(self.step_partials))
+        blocks = code.emit(f"udiv i64 {code.emit(f'add i64 %rows, {_BLOCK - 1}')}, {_BLOCK}")
+        with code.loop(blocks, reverse=True) as block:
+            first = code.emit(f"mul i64 {block}, {_BLOCK}")
+            left = code.emit(f"sub i64 %rows, {first}")
+            count = code.emit(f"select i1 {code.emit(f'icmp slt i64 {left}, {_BLOCK}')}, i64 {left}, i64 {_BLOCK}")
+            code.accumulate(totals, self.sweep(count, self.from_row(first), carried, earlier))
+        return [code.load(totals, i) for i in range(len(self.step_partials))]
+
+    def backward(self) -> Expr:
+        code = self.code
+        total, *term_sums = self.densities(self.term_partials, self.coefficients)
+        self.publish(self.coefficients)
+
+        earlier = list(self.direct)
+        for line, adjoint in reversed(list(zip(self.jacobian, self.adjoint, strict=True))):
+            earlier = [x + entry * adjoint for x, entry in zip(earlier, line, strict=True)]
+        hoist(code, earlier, self.varying)
+        carried = code.local([0.0] * len(earlier))
+        if self.by_blocks:
+            step_sums = self.sweep_blocks(carried, earlier)
+        else:
+            step_sums = self.sweep("%rows", self.columns, carried, earlier)
+
+        seeds = [(x, code.load(carried, i)) for i, x in enumerate(self.first)]
+        mean_adjoints = [x / self.count for x in gradient(seeds, self.means)]
+        inputs = hoist(code, self.averages, self.varying)
+        partials = gradient(zip(self.averages, mean_adjoints, strict=True), inputs)
+        seeds += zip(inputs, emit_sums(code, "%n_start", self.columns, partials), strict=True)
+        seeds += zip([*self.term_inputs, *self.step_inputs], [*term_sums, *step_sums], strict=True)
+        code.store_all("%grad", gradient(seeds, self.parameters))
+        return total

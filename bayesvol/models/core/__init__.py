@@ -1,0 +1,1 @@
+"""What every model shares: the contract, the PyMC graph, specs and the registry."""

@@ -1,0 +1,24 @@
+"""The priors of a study or a backtest whose folder was begun before the market priors existed."""
+
+import os
+from collections.abc import Iterable
+
+from bayesvol.errors import BayesvolWarning, warn
+from bayesvol.models.core.model import Model
+from bayesvol.parallel.store import Store
+
+_BEFORE_MARKET_PRIORS = 1  # the folder's format
+
+
+def priors_of_folder(models: Iterable[Model], folder: str | os.PathLike[str] | None) -> tuple[list[Model], str]:
+    """Give the models as the folder needs them. If that changes any, warn and return the warning's text too."""
+    models = list(models)
+    is_older = folder is not None and Store(folder).format() == _BEFORE_MARKET_PRIORS
+    if not is_older or all(model.default_priors == "weak" for model in models):
+        return models, ""
+    notice = (
+        f"{folder} was begun when the weak priors were the default, so it continues under default_priors='weak'."
+        " For the market priors, give a new folder."
+    )
+    warn(notice, BayesvolWarning)
+    return [model.with_default_priors("weak") for model in models], notice

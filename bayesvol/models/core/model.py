@@ -1,0 +1,446 @@
+"""The contract that every model fulfils, and what follows from it alone."""
+
+from __future__ import annotations
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache, partial
+from numbers import Real
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import limits
+from bayesvol.console import printed
+from bayesvol.data.frequency import Frequency
+from bayesvol.data.series import Data, Sample
+from bayesvol.errors import InputError, unknown_name
+from bayesvol.graph.likelihood import Likelihood
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.core.defined import is_built_in, register
+from bayesvol.models.core.prior_blocks import QUANTITIES, prior_blocks
+from bayesvol.models.core.prior_text import describe_priors, prior_lines
+from bayesvol.models.core.target import Target
+from bayesvol.priors.market import links
+from bayesvol.priors.market.beliefs import MarketChart, Table, market_table
+from bayesvol.priors.market.links import Link, Value
+from bayesvol.priors.parameters import Constraint, Layout, Parameter, Params, Scales
+from bayesvol.priors.prior import Priors
+from bayesvol.priors.space import Space
+from bayesvol.releases import AS_BEFORE
+from bayesvol.seeds import Seed, generator
+
+MINIMUM_LENGTH = 20
+_BURN_IN = 2000
+PRIOR_SETS = ("market", "weak")
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+class _Frozen(ABC):  # noqa: B024
+    """Makes each subclass a frozen dataclass, so that a model only lists its options."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, repr=False)(cls)
+
+
+class Model(_Frozen):
+    """A volatility model: immutable, and holding no data.
+
+    Parameters
+    ----------
+    priors : dict, optional
+        By parameter name: a `Prior` in the units of the data, a number that fixes the parameter, or a list of
+        those with one for each lag. `persistence`, `half_life` (in observations) and `long_run_volatility` may
+        be given a `Prior` too. A parameter of the recursion that is named here leaves the rest of it weak priors.
+    default_priors : {"market", "weak"}
+        The priors of whatever `priors` does not name. "market" says what is usual in financial series, with its
+        memory in calendar time. "weak" is nearly flat, and is the default of a model of your own.
+    prior_scale : float, optional
+        The size of the data that the default priors assume: a standard deviation of returns, or a mean of
+        variances. By default it is that of the fitted values.
+    start : float, optional
+        The level s before the first date: a variance, in the squared units of returns or in the units of a
+        variance series. By default it is estimated from `history`, or else from the fitted dates.
+    stationary : bool
+        Whether to keep persistence below 1.
+    """
+
+    priors: Mapping[str, Any] | None = field(default=None, kw_only=True)
+    start: float | None = field(default=None, kw_only=True)
+    stationary: bool = field(default=True, kw_only=True)
+    default_priors: str = field(default="market", kw_only=True, metadata={AS_BEFORE: "weak"})
+    prior_scale: float | None = field(default=None, kw_only=True, metadata={AS_BEFORE: None})
+
+    #: What the data are: "returns", "variance" or "counts". For several series, what the first one is.
+    kind: ClassVar[str]
+    #: The keys of `scales`.
+    scale_names: ClassVar[tuple[str, ...]] = ("size",)
+    #: Values of `tune`, `target_accept` and `thin` that suit the model better than the usual ones.
+    sampler_defaults: ClassVar[dict[str, Any]] = {}
+    #: How many paths a forecast simulates by default.
+    forecast_paths: ClassVar[int] = 100_000
+
+    def __init_subclass__(cls) -> None:
+        if not is_built_in(cls):
+            _declare_default_priors(cls)
+        super().__init_subclass__()
+        register(cls)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "priors", Priors(self.priors))
+        if self.start is not None:
+            if isinstance(self.start, bool) or not isinstance(self.start, Real) or not 0 <= self.start < math.inf:
+                raise InputError(f"start must be a variance of at least 0, or None, not {self.start!r}.")
+            object.__setattr__(self, "start", float(self.start))
+        for option in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, option.name)
+            if isinstance(value, np.generic | list):
+                value = tuple(value) if isinstance(value, list) else value.item()
+                object.__setattr__(self, option.name, value)
+            if isinstance(option.default, bool) and not isinstance(value, bool):
+                raise InputError(f"{option.name} must be True or False, not {value!r}.")
+        if not isinstance(self.default_priors, str) or self.default_priors not in PRIOR_SETS:
+            raise unknown_name("default_priors", self.default_priors, PRIOR_SETS)
+        size = self.prior_scale
+        if size is not None and (isinstance(size, bool) or not isinstance(size, Real) or not 0 < size < math.inf):
+            raise InputError(f"prior_scale must be a positive number in the units of the data, or None, not {size!r}.")
+        self.check_options()
+        if self.priors:
+            for name in self.priors:
+                if name not in self.layout.names and name not in QUANTITIES:
+                    raise unknown_name("prior name", name, [*self.layout.names, *QUANTITIES])
+            _space(self)
+
+    # What a model states.
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """The parameters, in the order in which the likelihood takes them."""
+
+    @abstractmethod
+    def equation(self) -> str:
+        """The model in a few lines of plain text."""
+
+    @abstractmethod
+    def persistence(self, p: Params) -> Any:
+        """A number that is below 1 where the model is weakly stationary, written with `ops`."""
+
+    @abstractmethod
+    def scales(self, sample: Sample) -> dict[str, float]:
+        """Numbers that default priors and constraints scale with, from `sample.fitted_values` or earlier."""
+
+    @abstractmethod
+    def likelihood(self, sample: Sample) -> Likelihood:
+        """The log-density of each row of the sample."""
+
+    @abstractmethod
+    def condition(self, draws: np.ndarray, sample: Sample, rows: np.ndarray, series: int = 0) -> Conditional:
+        """The laws of one series at ascending `rows`, up to `sample.n_rows`, for draws (n, labels)."""
+
+    @abstractmethod
+    def stationary_moments(self, p: Params) -> dict[str, Any]:
+        """Unconditional moments over draws: `mean`, `variance` and any others, inf where they do not exist."""
+
+    @abstractmethod
+    def long_run_start(self, p: Params) -> Any:
+        """The value of `start` that is typical of the stationary process; inf if there is none."""
+
+    # What a model may add.
+
+    def check_options(self) -> None:
+        """Refuse options that make no model."""
+
+    def check_data(self, sample: Sample, first_row: int = 0) -> None:
+        """Refuse values from `first_row` on that the model cannot have made, and warn of doubtful ones."""
+
+    def check_fit(self, draws: np.ndarray, sample: Sample) -> None:
+        """Warn of what only the estimates (n, labels) show, such as a missed tolerance. Every estimator calls it."""
+
+    def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
+        """Conditions that join several parameters, apart from stationarity. Scales are 0 without data."""
+        return []
+
+    def stationarity(self, p: Params) -> list[Constraint]:
+        """The conditions that `stationary=True` adds."""
+        cure = "Pass stationary=False to lift that limit."
+        return [Constraint("persistence < 1", 1 - self.persistence(p), strict=True, cure=cure)]
+
+    def guesses(self, sample: Sample) -> Sequence[Mapping[str, Any]]:
+        """More points for the search to begin from, as `Target` describes them."""
+        return []
+
+    def recursion_parameters(self) -> list[str]:
+        """The names of the parameters that move the state, which share one joint prior."""
+        return self.layout.names
+
+    def market_chart(self) -> MarketChart | None:
+        """The quantities of the recursion that the market priors are stated on, if it has any."""
+        return None
+
+    def single_charts(self) -> list[MarketChart]:
+        """A chart for each other parameter that has a market prior."""
+        return []
+
+    def unconditional_level(self, p: Params) -> Value:
+        """A measure of the unconditional level that is linear in some parameter, written with `ops`."""
+        return self.long_run_start(p)
+
+    @property
+    def level_to_volatility(self) -> Link:
+        """What turns `unconditional_level` into a volatility."""
+        return links.SQUARE_ROOT
+
+    def derived(self, p: Params) -> dict[str, Any]:
+        """Quantities for the summary, cheap to compute over thousands of draws."""
+        persistence = np.asarray(self.persistence(p), float)
+        with np.errstate(divide="ignore"):
+            half_life = np.where(abs(persistence) < 1, np.log(0.5) / np.log(abs(persistence)), np.inf)
+        return {"persistence": persistence, "half_life": half_life}
+
+    def generate(self, draws: np.ndarray, sample: Sample, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Simulate (draws, series, n) values in the place of the sample's data, which may be empty."""
+        return self.condition(draws, sample, np.array([sample.n_history])).simulate(n, 1, rng)[:, 0]
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of the data's columns, for a model of several series."""
+        return ()
+
+    def kind_of(self, series: int) -> str:
+        """The `kind` of one of several series."""
+        return self.kind
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every fit must tell its user, such as that the likelihood is approximate."""
+        return ()
+
+    @property
+    def footprint(self) -> int:
+        """About how many numbers `condition` holds for each draw and row. It sets the size of blocks."""
+        return 1
+
+    # What follows.
+
+    @property
+    def space(self) -> Space:
+        """The parameters with their priors and region."""
+        return _space(self)
+
+    @property
+    def layout(self) -> Layout:
+        """The order of the parameters."""
+        return _layout(self)
+
+    @property
+    def structure(self) -> Self:
+        """The model without what the compiled likelihood does not depend on: a key for caches."""
+        start = None if self.start is None else 1.0
+        return replace(self, priors=None, stationary=True, start=start, default_priors="weak", prior_scale=None)
+
+    def with_default_priors(self, name: str) -> Self:
+        """The same model under another set of default priors, as is any model among its options."""
+        changes: dict[str, Any] = {
+            key: x.with_default_priors(name) for key, x in self.options.items() if isinstance(x, Model)
+        }
+        return replace(self, default_priors=name, **changes)
+
+    def prior_scales(self, sample: Sample) -> dict[str, float]:
+        """`scales` as the priors take them, with `days`: the trading days that one fitted observation spans."""
+        size = {} if self.prior_scale is None else {"size": self.prior_scale}
+        return self.scales(sample) | size | {"days": Frequency.of(sample.data.index[: sample.n_fitted]).days}
+
+    def prepare(self, data: Any, history: Any = None, *, estimate: bool = True) -> Sample:
+        """Check data for this model. Without `estimate`, any length will do."""
+        sample = Sample.of(data, history, self.series)
+        needed = max(MINIMUM_LENGTH, 2 * len(self.space.free)) if estimate else 1
+        if sample.n_fitted < needed:
+            raise InputError(
+                f"data is too short: {sample.n_fitted} values, where {self.name} needs at least {needed}."
+                " Pass a longer series; a few hundred values give useful estimates."
+            )
+        for values in sample.fitted_values if estimate else ():
+            if np.ptp(values) <= 1e-12 * abs(values[0]):
+                raise InputError(f"data is constant at {values[0]:g}, so it has no volatility. Check the column.")
+        self.check_data(sample)
+        return sample
+
+    def target(self, sample: Sample) -> Target:
+        """The posterior density given the sample's fitted dates."""
+        fitted = sample.fitted()
+        return Target(self.space, self.likelihood(fitted), self.prior_scales(fitted), self.guesses(fitted))
+
+    def check_params(self, params: Mapping[str, Any], sample: Sample | None = None) -> np.ndarray:
+        """Flatten a user's parameters, and refuse them unless they lie in the region."""
+        return self.space.check(params, dict.fromkeys(self.scale_names, 0.0) if sample is None else self.scales(sample))
+
+    def build(self, data: Any, history: Any = None) -> Any:
+        """Make the `pm.Model` of this model and some data.
+
+        Parameters
+        ----------
+        data : Series, array or list
+        history : Series, array or list, optional
+            Earlier values, which run through the recursion but add no likelihood terms.
+
+        Returns
+        -------
+        pymc.Model
+            With a variable for each parameter, and an observed one named after the model's `kind`.
+        """
+        from bayesvol.models.core.pymc_graph import build_model
+
+        return build_model(self, self.prepare(data, history))
+
+    def observe(self, name: str, data: Any, history: Any = None, **params: Any) -> Any:
+        """Add this model's likelihood to the `pm.Model` in whose context it is called.
+
+        Parameters
+        ----------
+        name : str
+            Of the observed variable.
+        data, history
+            As for `build`.
+        **params
+            A tensor or a number for each parameter, in the units of the data; a vector for several lags.
+            Outside the model's region the density is zero.
+
+        Returns
+        -------
+        The observed variable, which has a log-density for each date and can be drawn from.
+        """
+        from bayesvol.models.core.pymc_graph import observe
+
+        return observe(self, name, self.prepare(data, history, estimate=False), params)
+
+    def simulate(self, params: Mapping[str, Any], n: int, seed: Seed = None) -> Data:
+        """Simulate a series.
+
+        It begins at `start` if the model has one, and otherwise in the stationary law, after a burn-in.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, or a list for several lags. They set the units of the result.
+        n : int
+            The number of dates.
+        seed : int or Generator, optional
+
+        Returns
+        -------
+        Series, or DataFrame for a model of several series
+        """
+        flat, n = self.check_params(params), limits.require_size("n", n, limits.OBSERVATIONS)
+        model, burn_in = self, 0
+        if self.start is None:
+            level = np.asarray(self.long_run_start(self.layout.split(flat[:, None]))).item()
+            if not math.isfinite(level):
+                raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
+            model, burn_in = replace(self, start=level), _BURN_IN
+        empty = pd.DataFrame(columns=self.series, dtype=float) if self.series else pd.Series(dtype=float)
+        generate = partial(model.generate, flat[None], Sample(empty, None, 0))
+        seconds = limits.seconds_by_trial(lambda length: generate(length, generator(0)), n)
+        limits.check_simulation(n * max(len(self.series), 1), "Simulate fewer observations.", seconds=seconds)
+        values = generate(burn_in + n, generator(seed))[0, :, burn_in:]
+        if not np.isfinite(values).all():
+            raise InputError("These parameters are explosive, and the series overflowed. Simulate fewer dates.")
+        return pd.DataFrame(values.T, columns=self.series) if self.series else pd.Series(values[0], name=self.kind)
+
+    def moments(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Give the long-run properties that some parameters imply.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, or a list for several lags, in the units of the data.
+
+        Returns
+        -------
+        dict
+            `persistence`, `half_life` (in dates), `mean` and `variance` (in the units of the data), and what
+            else the model has. A moment that does not exist is inf.
+        """
+        p = self.layout.split(self.check_params(params)[:, None])
+        return {name: np.squeeze(x).tolist() for name, x in (self.derived(p) | self.stationary_moments(p)).items()}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Every argument of the constructor, the model's own first."""
+        listed = sorted(fields(self), key=lambda option: option.kw_only is True)  # type: ignore[arg-type]
+        return {option.name: getattr(self, option.name) for option in listed}
+
+    @property
+    def name(self) -> str:
+        """A short label: the class and the options that are not its defaults, priors apart."""
+        changed = self._under_usual_priors()._changed("priors", "prior_scale")
+        return f"{type(self).__name__}({changed})" if changed else type(self).__name__
+
+    @property
+    def outline(self) -> str:
+        """`repr` without the set of default priors, as the folders of every release name the model."""
+        return repr(self._under_usual_priors())
+
+    def _under_usual_priors(self) -> Self:
+        usual = type(self).default_priors
+        return self if self.default_priors == usual else self.with_default_priors(usual)
+
+    def _changed(self, *hidden: str) -> str:
+        defaults: dict[str, Any] = {option.name: option.default for option in fields(self)}  # type: ignore[arg-type]
+        defaults["priors"] = {}
+        return ", ".join(f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k] and k not in hidden)
+
+    def describe_priors(self, scales: Scales | None = None) -> dict[str, str]:
+        """Say each parameter's prior in words, with the data's scale as a number if `scales` are given."""
+        return describe_priors(self, scales)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._changed()})"
+
+    @printed
+    def __str__(self) -> str:
+        lines = [
+            self.name,
+            *(f"  {line}" for line in self.equation().splitlines()),
+            *prior_lines(self),
+            "Region",
+            "  " + ", ".join(x.text for x in self.space.constraints),
+        ]
+        return "\n".join([*lines, *self.notes])
+
+    def _repr_html_(self) -> str:
+        return f"<pre style='white-space: pre-wrap'>{html.escape(str(self))}</pre>"
+
+
+def _declare_default_priors(cls: type[Model]) -> None:
+    """The market priors were set for the built-in recursions, so a user's class has them only if it says so."""
+    stated = vars(cls).get("default_priors")
+    if stated is None and any(issubclass(x, Model) and not is_built_in(x) for x in cls.__mro__[1:]):
+        return
+    cls.__annotations__ = {**cls.__annotations__, "default_priors": str}
+    default = getattr(stated, "default", stated or "weak")
+    cls.default_priors = field(default=default, kw_only=True, metadata={AS_BEFORE: "weak"})
+
+
+@lru_cache(maxsize=512)
+def _layout(model: Model) -> Layout:
+    return Layout(model.parameters())
+
+
+@lru_cache(maxsize=512)
+def _space(model: Model) -> Space:
+    if model.start is not None and model.start != 1:
+        return _space(replace(model, start=1.0))
+    return space_under(model, market_table())
+
+
+def space_under(model: Model, table: Table) -> Space:
+    """Make a model's space, with the market priors that a table of beliefs gives."""
+
+    def constraints(p: Params, scales: Scales) -> list[Constraint]:
+        return [*model.constraints(p, scales), *(model.stationarity(p) if model.stationary else [])]
+
+    return Space(model.parameters(), constraints, model.priors, model.scale_names, prior_blocks(model, table))

@@ -1,0 +1,135 @@
+"""Models as PyMC graphs: `build` and `observe`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.op import Op
+
+from bayesvol.data.series import Sample, date_coordinate
+from bayesvol.errors import InputError
+from bayesvol.graph.ops import is_tensor
+from bayesvol.graph.tensor_ops import log_densities
+from bayesvol.models.core.prior_blocks import named_priors
+from bayesvol.models.core.target import Target
+from bayesvol.priors.pymc_variables import add_parameters
+
+
+class _DataBlock(Op):
+    """What the kernel reads, for values other than the observed ones."""
+
+    __props__ = ("observed",)
+
+    def __init__(self, observed: "_Observed") -> None:
+        self.observed = observed
+
+    def make_node(self, value: Any) -> Any:
+        return Apply(self, [value], [pt.dvector()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = self.observed.model.likelihood(self.observed.sample.with_values(inputs[0])).data.flatten()
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed:
+    model: Any
+    sample: Sample
+    checks_region: bool
+
+    def logp(self, value: Any, theta: Any) -> Any:
+        if isinstance(value, Constant):
+            terms = log_densities(self.model.likelihood(self.sample.with_values(value.data)), theta)
+        else:
+            terms = log_densities(self.model.likelihood(self.sample), theta, _DataBlock(self)(value))
+        terms = terms[self.sample.n_history :]
+        if not self.checks_region:
+            return terms
+        space = self.model.space
+        slacks = space.slacks(
+            space.constraints, [theta[i] for i in range(len(space.owners))], self.model.scales(self.sample)
+        )
+        holds = [
+            slack > 0 if rule.strict else slack >= 0 for rule, slack in zip(space.constraints, slacks, strict=True)
+        ]
+        return pt.switch(pt.all(holds), terms, -np.inf)
+
+    def random(self, theta: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        shape = np.shape(theta)[:-1] if size is None else tuple(size)
+        draws = np.broadcast_to(theta, (*shape, np.shape(theta)[-1])).reshape(-1, np.shape(theta)[-1])
+        values = self.model.generate(draws, self.sample, len(self.sample.data), rng)
+        return values.swapaxes(1, 2).reshape(*shape, *self.sample.data.shape)
+
+    def add(self, name: str, theta: Any, dims: tuple[str, ...] | None = None) -> Any:
+        data = self.sample.data.to_numpy()
+        signature = f"(k)->({','.join(map(str, data.shape))})"
+        return pm.CustomDist(
+            name,
+            theta,
+            class_name="BayesvolSeries",
+            logp=self.logp,
+            random=self.random,
+            signature=signature,
+            observed=data,
+            dims=dims,
+        )
+
+
+def build_model(model: Any, sample: Sample) -> Any:
+    """Make the PyMC model of a volatility model and its data."""
+    coords = {"date": date_coordinate(sample.data.index)}
+    if model.series:
+        coords["series"] = np.array(sample.data.columns.map(str), dtype=str)
+    with pm.Model(coords=coords) as built:
+        theta = add_parameters(model.space, model.prior_scales(sample))
+        _Observed(model, sample, checks_region=False).add(model.kind, theta, tuple(coords))
+    return built
+
+
+def build_target(target: Target, name: str = "likelihood") -> Any:
+    """Make the PyMC model of any target, with its likelihood as a potential."""
+    with pm.Model() as built:
+        terms = log_densities(target.likelihood, add_parameters(target.space, target.scales))
+        counted = np.flatnonzero(target.likelihood.weights)
+        pm.Potential(name, terms[counted] * target.likelihood.weights[counted])
+    return built
+
+
+def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) -> Any:
+    """Add a model's observed variable to the current PyMC model."""
+    if pm.Model.get_context(error_if_none=False) is None:
+        raise InputError("observe adds to a PyMC model: call it inside `with pm.Model():`.")
+    space, entries = model.space, []
+    space.layout.require_names(params)
+    if named := named_priors(model):
+        raise InputError(f"observe takes its priors from your model. Leave {', '.join(named)} out of priors.")
+    for key, positions in space.layout.positions.items():
+        is_fixed = set(positions) <= set(space.fixed)
+        if key not in params and not is_fixed:
+            raise InputError(
+                f"observe lacks {key}. Pass a tensor or a number for each of {', '.join(space.layout.names)}."
+            )
+        if key in params and key in model.priors:
+            raise InputError(f"{key} is both in the model's priors and passed to observe. Leave it out of priors.")
+        given = params[key] if key in params else [space.fixed[i] for i in positions]
+        parts = given if isinstance(given, list | tuple) else [given]
+        try:
+            tensor = pt.concatenate([pt.atleast_1d(x if is_tensor(x) else np.asarray(x, float)) for x in parts])
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key} must be a tensor or a number, or a list of those, not {given!r}.") from error
+        shape = (
+            tensor.type.shape if None not in tensor.type.shape else tuple(pm.draw(tensor.shape, mode="FAST_COMPILE"))
+        )
+        if shape != (len(positions),):
+            raise InputError(
+                f"{key} must hold {len(positions)} number(s), but has shape {shape}. Observe each series by itself."
+            )
+        entries.append(pt.specify_shape(tensor, shape).astype("float64"))
+    if not any(
+        is_tensor(x) for given in params.values() for x in (given if isinstance(given, list | tuple) else [given])
+    ):
+        model.check_params(params, sample)
+    return _Observed(model, sample, checks_region=True).add(name, pt.concatenate(entries))

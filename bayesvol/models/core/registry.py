@@ -1,0 +1,86 @@
+"""Find models by name, and write them as plain data."""
+
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+import bayesvol.models
+from bayesvol.errors import InputError, unknown_name
+from bayesvol.models.core.defined import defined_classes
+from bayesvol.models.core.model import Model
+from bayesvol.priors.prior import Priors
+from bayesvol.releases import AS_BEFORE
+
+
+def _import_models() -> Iterator[None]:
+    """Import one module after another, the quick ones first, so that a search can stop early."""
+    folders = [(list(bayesvol.models.__path__), "bayesvol.models.")]
+    for path, prefix in folders:
+        for found in pkgutil.iter_modules(path, prefix):
+            if not found.name.rpartition(".")[2].startswith("pymc"):
+                module = importlib.import_module(found.name)
+                if found.ispkg:
+                    folders.append((list(module.__path__), f"{found.name}."))
+                yield
+
+
+def model_classes() -> dict[str, type[Model]]:
+    """Every model that can be made, the user's own too, by its name in lower case."""
+    for _ in _import_models():
+        pass
+    defined = sorted(defined_classes().items())
+    return {name: cls for name, cls in defined if not inspect.isabstract(cls) and name[0] != "_"}
+
+
+def model_class(name: str) -> type[Model]:
+    """Find a model by the name of its class, in any case."""
+    key = str(name).lower()
+    for _ in _import_models():
+        cls = defined_classes().get(key)
+        if cls is not None and not inspect.isabstract(cls):
+            return cls
+    error = unknown_name("model", name, model_classes())
+    raise InputError(f"{error} A model of your own is known once its class has been imported.")
+
+
+def model_to_dict(model: Model, *, as_released: bool = False) -> dict[str, Any]:
+    """Write a model as {"model": class name, "options": {...}, "priors": {...}}, fit for JSON.
+
+    With `as_released`, options that the first release lacked are left out while they change nothing.
+    """
+    before = _as_before(type(model)) if as_released else {}
+    options = {
+        name: model_to_dict(value, as_released=as_released) if isinstance(value, Model) else value
+        for name, value in model.options.items()
+        if name not in before or value != before[name]
+    }
+    return {"model": type(model).__name__, "priors": Priors(options.pop("priors")).to_dict(), "options": options}
+
+
+def _as_before(cls: type[Model]) -> dict[str, Any]:
+    listed = fields(cls)  # type: ignore[arg-type]
+    return {option.name: option.metadata[AS_BEFORE] for option in listed if AS_BEFORE in option.metadata}
+
+
+def model_from_dict(plain: Mapping[str, Any]) -> Model:
+    """Undo `model_to_dict`. An option that an earlier release did not write gets the value that it had then."""
+    cls = model_class(plain["model"])
+    valid = [option.name for option in fields(cls) if option.name != "priors"]  # type: ignore[arg-type]
+    options = _as_before(cls)
+    for name, value in plain.get("options", {}).items():
+        if name not in valid:
+            raise unknown_name(f"option of {cls.__name__}", name, valid)
+        options[name] = model_from_dict(value) if isinstance(value, Mapping) and "model" in value else value
+    return cls(priors=plain.get("priors"), **options)
+
+
+def require_model(model: object) -> Model:
+    """Refuse anything but a model."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"Pass a model and not its class: {model.__name__}(), with the brackets.")
+    raise InputError(f"The first argument must be a model such as GARCH(), not a {type(model).__name__}.")

@@ -1,0 +1,1 @@
+"""Models of returns, each a mean, a variance equation and a distribution."""

@@ -1,0 +1,61 @@
+"""QGARCH(1,1) (Sentana 1995), in which a linear term moves the news impact curve off zero."""
+
+import math
+from typing import Any, ClassVar
+
+from bayesvol.graph import ops
+from bayesvol.graph.recursion import Scalars
+from bayesvol.models.core import lags
+from bayesvol.models.returns.garch import LinearVariance
+from bayesvol.priors.market.beliefs import MarketChart
+from bayesvol.priors.parameters import Constraint, Parameter, Params, Scales
+from bayesvol.priors.prior import Prior
+
+
+class QGARCH(LinearVariance):
+    """QGARCH(1,1): h[t] = omega + alpha e[t-1]² + gamma e[t-1] + beta h[t-1].
+
+    The region has omega >= gamma² / (4 alpha), so h is positive whatever the returns.
+
+    Parameters
+    ----------
+    dist : {"normal", "t", "skewt"}
+    mean : {"constant", "zero", "ar1"}
+    priors, start, stationary
+        As for every `Model`. gamma is in the units of the returns, and omega and start in their square.
+    """
+
+    dist: str = "normal"
+    mean: str = "constant"
+
+    p: ClassVar[int] = 1
+    q: ClassVar[int] = 1
+
+    def variance_parameters(self) -> list[Parameter]:
+        omega, alpha, beta = lags.garch_parameters(1, 1)
+        gamma = Parameter("gamma", Prior("Normal", mu=0, sigma=1), 0.0, lower=-math.inf, power=1, stage=2)
+        return [omega, alpha, gamma, beta]
+
+    def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
+        slack = 4 * p["alpha"][0] * p["omega"] - p["gamma"] ** 2
+        return [Constraint("omega >= gamma²/(4 alpha)", slack)]
+
+    def market_chart(self) -> MarketChart:
+        chart = MarketChart(self.layout, "QGARCH")
+        chart.rescale("gamma", "asymmetry", lambda p: (0.5 / ops.sqrt(p["alpha"][0] * p["omega"]), 0.0))
+        chart.bounded("asymmetry", "asymmetry", "gamma over its limit, 2 sqrt(alpha omega)", lower=-1)
+        chart.level(chart.solve("omega", "level", self.unconditional_level), self.level_to_volatility)
+        chart.memory(["alpha"], ["beta"])
+        return chart
+
+    def shock_terms(self) -> list[str]:
+        return [*super().shock_terms(), "gamma e[t-1]"]
+
+    def impacts(self, p: Params, e: Any) -> Scalars:
+        return [(p["alpha"][0] * e + p["gamma"]) * e]
+
+    def linear_weight(self, p: Params) -> Any:
+        return p["gamma"]
+
+    def mean_impacts(self, p: Params) -> Scalars:
+        return p["alpha"]

@@ -1,0 +1,48 @@
+"""Paths finer than a date: the diffusion limit, and pieces of a date that add up to its law."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesvol.errors import InputError
+from bayesvol.models.returns.filter import ReturnsConditional
+
+
+def diffusion_paths(
+    limit: Mapping[str, np.ndarray], first: np.ndarray, dates: int, step: float, parts: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """V, and the integral of sqrt(V) dW, as (paths, dates + 1), by Euler's scheme truncated at zero.
+
+    `first` and each parameter have one value for each path. `inflow` is k times the level.
+    """
+    variance, total = np.zeros((2, len(first), dates + 1))
+    variance[:, 0], v, x, dt = first, first, np.zeros(len(first)), step / parts
+    apart = np.sqrt(1 - limit["correlation"] ** 2)
+    for date in range(1, dates + 1):
+        for _ in range(parts):
+            price, other = np.sqrt(dt) * rng.standard_normal((2, len(first)))
+            move = np.sqrt(v) * price
+            own = limit["vol_of_variance"] * v * (limit["correlation"] * price + apart * other)
+            v, x = np.maximum(v + (limit["inflow"] - limit["k"] * v) * dt + own + limit["g"] * move, 0), x + move
+        variance[:, date], total[:, date] = v, x
+    return variance, total
+
+
+def intraday_returns(law: ReturnsConditional, days: int, parts: int, each: int, rng: np.random.Generator) -> np.ndarray:
+    """Returns from the law's one row on, as (draws × each, days, parts). The variance moves between days only."""
+    model, p, state, deviation = law.model, law.p, law.state, law.deviation
+    if not np.allclose(model.to_residual(p, state, 2.0), 2 * model.spread(p, state), rtol=1e-12, atol=0):
+        raise InputError(
+            f"The volatility of {model.name} depends on the day's own shock, so it is not fixed within the day."
+            " Use a model such as QGARCH."
+        )
+    shocks: Any = [model.shock.split(model.layout.split(draw), parts, each * days, rng) for draw in law.draws]
+    pieces = np.reshape(shocks, (len(law.draws), each, days, parts))
+    for day in range(days):
+        known = p.get("ar", 0.0) * deviation
+        pieces[:, :, day] *= model.spread(p, state)[..., None]
+        e = pieces[:, :, day].sum(axis=-1)
+        pieces[:, :, day] += (p.get("mu", 0.0) + known)[..., None] / parts
+        state, deviation = model.step(p, state, e), known + e
+    return pieces.reshape(-1, days, parts)

@@ -1,0 +1,1 @@
+"""Models of a positive series, such as realized variance."""

@@ -1,0 +1,224 @@
+"""Models whose cumulant function follows the family's recursion, and those among them with the gamma pair."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol import limits
+from bayesvol.data.series import Sample
+from bayesvol.errors import InputError
+from bayesvol.graph.likelihood import Kernel, Likelihood
+from bayesvol.models.core import lags
+from bayesvol.models.core.lags import level_or_inf
+from bayesvol.models.variance.gamma import moments
+from bayesvol.models.variance.gamma.laws import GammaConditional, ProcessConditional
+from bayesvol.models.variance.gamma.process import Array, Process
+from bayesvol.models.variance.gamma.recursions import Linear, PseudoRecursion
+from bayesvol.models.variance.positive import SCALE_PRIOR, SHAPE_PRIOR, PositiveModel
+from bayesvol.priors.market import links
+from bayesvol.priors.market.beliefs import MarketChart
+from bayesvol.priors.parameters import Parameter, Params
+
+PSEUDO_NOTE = (
+    "The likelihood is the order-two pseudo-likelihood: a normal density with the model's conditional mean and"
+    " variance. Use sandwich errors; a posterior from it has the wrong spread."
+)
+
+
+class ProcessModel(PositiveModel):
+    """A model with psi[t](u) = w(u) + a(u) y[t] + sum(beta[i] psi[t-i](theta[i] u)), for any pair (w, a)."""
+
+    @abstractmethod
+    def process(self, draws: Array) -> Process:
+        """The process of draws (n, labels)."""
+
+    @abstractmethod
+    def cumulant_recursion(self, p: Params, order: int) -> Linear:
+        """The recursion of one conditional cumulant, written with `ops`."""
+
+    @abstractmethod
+    def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> ProcessConditional:
+        """The laws at ascending `rows`."""
+
+    def kernel(self) -> Kernel:
+        """The likelihood, whose one constant is a given start. By default the pseudo-likelihood."""
+        return Kernel.of(PseudoRecursion(self.structure))
+
+    def likelihood(self, sample: Sample) -> Likelihood:
+        constants = np.array([] if self.start is None else [self.start])
+        return Likelihood(self.kernel(), sample.values, sample.weights, sample.n_start, constants)
+
+    @property
+    def footprint(self) -> int:
+        return 8
+
+    def persistence(self, p: Params) -> Any:
+        mean = self.cumulant_recursion(p, 1)
+        return sum(mean.loadings) + sum(mean.decays)
+
+    def long_run_start(self, p: Params) -> Any:
+        return level_or_inf(self.cumulant_recursion(p, 1).intercept, self.persistence(p))
+
+    def derived(self, p: Params) -> dict[str, Any]:
+        return super().derived(p) | {"long_run_mean": self.long_run_start(p)}
+
+    def stationary_moments(self, p: Params) -> dict[str, Any]:
+        return moments.stationary_moments(self.process(self.layout.stack(p)))
+
+    def cumulants(
+        self,
+        params: Mapping[str, Any],
+        data: Any,
+        order: int = 4,
+        horizon: int = 1,
+        total: bool = False,
+        history: Any = None,
+    ) -> pd.DataFrame:
+        """Give the exact conditional cumulants of a future value, as seen from each date.
+
+        Parameters
+        ----------
+        params : dict
+        data, history
+            As for `build`.
+        order : int
+            How many cumulants. The first is the mean and the second the variance.
+        horizon : int
+            How many steps after each date the value lies.
+        total : bool
+            Take the sum of the next `horizon` values, and not the last of them.
+
+        Returns
+        -------
+        DataFrame
+            By the last date that is known, with a column for each order, in that power of the data's units.
+        """
+        order, horizon = (
+            limits.require_size("order", order, limits.TERMS),
+            limits.require_size("horizon", horizon, limits.HORIZON),
+        )
+        sample = self.prepare(data, history, estimate=False)
+        law = self.condition(self.check_params(params)[None], sample, np.arange(sample.n_history, sample.n_rows) + 1)
+        values = law.cumulants(order, horizon, total)[:, 0, :, -1]
+        return pd.DataFrame(values.T, sample.data.index, pd.RangeIndex(1, order + 1, name="order"))
+
+    def ergodicity(self, params: Mapping[str, Any], order: int = 4) -> pd.DataFrame:
+        """Give the conditions under which the cumulants up to `order` settle as the horizon grows.
+
+        Returns
+        -------
+        DataFrame
+            A row for the persistence and for each cumulant's weight on its own lags, with that `value` and
+            whether it is below 1 (`holds`).
+        """
+        process = self.process(self.check_params(params)[None])
+        decays = {
+            f"decay_{n + 1}": process.decay(n + 1).sum()
+            for n in range(limits.require_size("order", order, limits.TERMS))
+        }
+        values = pd.Series({"persistence": process.persistence[0], **decays})
+        return pd.DataFrame({"value": values, "holds": values < 1})
+
+    def _ergodic_process(self, params: Mapping[str, Any]) -> Process:
+        process = self.process(self.check_params(params)[None])
+        if not moments.is_ergodic(process).all():
+            raise InputError("Correlations need a stationary law, and these parameters have none: see ergodicity().")
+        return process
+
+    def correlations(self, params: Mapping[str, Any], lags: int = 20) -> pd.DataFrame:
+        """Give the stationary auto- and cross-correlations of x and x².
+
+        Returns
+        -------
+        DataFrame
+            By lag h. The column `x2_x` is the correlation of x[t+h]² with x[t]; likewise `x_x`, `x_x2` and
+            `x2_x2`.
+        """
+        values = moments.correlations(self._ergodic_process(params), limits.require_size("lags", lags, limits.TERMS))
+        index = pd.RangeIndex(1, lags + 1, name="lag")
+        return pd.DataFrame(values.reshape(lags, 4), index, ["x_x", "x_x2", "x2_x", "x2_x2"])
+
+    def cumulant_correlations(self, params: Mapping[str, Any], order: int = 4) -> pd.DataFrame:
+        """Give the stationary correlations between the one-step conditional cumulants, by order."""
+        process, index = (
+            self._ergodic_process(params),
+            pd.RangeIndex(1, limits.require_size("order", order, limits.TERMS) + 1, name="order"),
+        )
+        if not process.pair.derivatives(order)[1].all():
+            raise InputError("With these parameters a cumulant is constant, so it has no correlation.")
+        return pd.DataFrame(moments.cumulant_correlations(process, order)[0], index, index)
+
+
+class GammaModel(ProcessModel):
+    """What ARG and GARG share: w(u) = -nu log(1 - scale u), or xi u/(1 - scale u), and a(u) = phi u/(1 - scale u)."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def p(self) -> int: ...
+        @property
+        def q(self) -> int: ...
+        @property
+        def zeros(self) -> bool: ...
+        @property
+        def pseudo(self) -> bool: ...
+
+    @property
+    def admits_zeros(self) -> bool:
+        return self.zeros
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (PSEUDO_NOTE,) if self.pseudo else ()
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error allowed in densities and probabilities."""
+        return 1e-8
+
+    def pair_parameters(self, intercept: float, phi: float) -> list[Parameter]:
+        """nu or xi, scale, phi and weight, with guesses for the first and third."""
+        nu = Parameter("nu", SHAPE_PRIOR, 2 * intercept, closed="neither")
+        xi = Parameter("xi", SCALE_PRIOR, intercept, closed="neither", power=1)
+        return [
+            xi if self.zeros else nu,
+            Parameter("scale", SCALE_PRIOR, 0.5, closed="neither", power=1),
+            Parameter("phi", lags.WEAK, phi, stage=2),
+            Parameter("weight", lags.WEAK, 0.1, lags=self.p - 1),
+        ]
+
+    def pair_derivatives(self, p: Params, order: int) -> tuple[Any, list[Any]]:
+        """The derivative of w at zero, and that of a times the weight of each lag of x."""
+        ratio = math.factorial(order) * p["scale"] ** (order - 1)
+        intercept = p["xi"] if self.zeros else p["nu"] * p["scale"] / order
+        return ratio * intercept, [ratio * p["phi"] * tap for tap in [1.0, *p["weight"]]]
+
+    def pair_chart(self, family: str) -> tuple[MarketChart, str]:
+        """A chart of the level and the scale, and its coordinate for the past values' part of persistence."""
+        chart = MarketChart(self.layout, family)
+        level = chart.solve("xi" if self.zeros else "nu", "level", self.unconditional_level)
+        chart.level(level, self.level_to_volatility, links.over_size(0.5))
+        chart.believe("scale", "scale", "scale", links.over_size().then(links.LOG))
+        return chart, chart.rescale("phi", "impact", lambda p: (1 + sum(p["weight"]), 0.0))
+
+    def by_name(self, draws: Array) -> dict[str, Array]:
+        """Each parameter as (draws, lags)."""
+        return {name: draws[:, positions] for name, positions in self.layout.positions.items()}
+
+    def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> GammaConditional:
+        x, start = sample.values[series], self.start_level(sample, series)
+        return GammaConditional.at(self.process(draws), x, start, rows, self.accuracy)
+
+    def future_law(self, draws: Array, sample: Sample, horizon: int, total: bool) -> Any:
+        """The `FutureLaw` after the last row."""
+        from bayesvol.models.variance.gamma.future import FutureLaw
+
+        return FutureLaw(self.condition(draws, sample, np.array([sample.n_rows]), -1), horizon, total)
+
+    def intercept_guess(self, level: float, scale: float) -> dict[str, float]:
+        """The parameters that give w'(0) = level."""
+        return {"scale": scale} | ({"xi": level} if self.zeros else {"nu": level / scale})

@@ -1,0 +1,1 @@
+"""Generalized INAR, for counts."""

@@ -1,0 +1,1 @@
+"""Returns together with their realized variance."""

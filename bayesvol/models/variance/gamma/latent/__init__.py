@@ -1,0 +1,1 @@
+"""GARG as the unobserved variance of returns."""

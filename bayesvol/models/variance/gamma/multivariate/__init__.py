@@ -1,0 +1,1 @@
+"""GARG for several series."""

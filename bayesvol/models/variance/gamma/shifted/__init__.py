@@ -1,0 +1,1 @@
+"""The Heston-Nandi and inverse-Gaussian members."""

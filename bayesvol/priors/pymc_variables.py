@@ -1,0 +1,157 @@
+"""A space's parameters as PyMC variables.
+
+Each takes the earlier ones as an input. Its transform maps the real line onto the interval that they leave it,
+its log-density is its own prior's with the terms of any joint prior that it completes, and its draws come from the
+joint distribution given them. So the sum of the log-densities is the priors restricted to the region, and prior
+predictive draws follow that same distribution.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayesvol.priors.draws import draw_prior
+from bayesvol.priors.parameters import Scales
+from bayesvol.priors.space import Room, Slot, Space
+
+# Our variables draw in Python by design, which is nothing that a user could act on.
+warnings.filterwarnings("ignore", "Numba will use object mode to run Bayesvol", UserWarning)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """The slots of one variable, which follow the first `first` slots of the space."""
+
+    space: Space
+    scales: Scales
+    first: int
+    slots: Sequence[Slot]
+    is_vector: bool
+    #: Whole draws of a joint prior, by the values that the earlier variables took from them. All blocks share it.
+    begun: dict[tuple[float, ...], np.ndarray]
+
+    def walk(
+        self, earlier: Any, entries: Any, visit: Callable[[Room, Any], tuple[Any, Any]]
+    ) -> tuple[list[Any], list[Any]]:
+        """Call `visit(room, entry)`, which gives (value, result), for each slot. Return all values and results."""
+        values: list[Any] = [self.space.fixed.get(i) for i in range(len(self.space.owners))]
+        for rank, slot in enumerate(self.space.slots[: self.first]):
+            values[slot.position] = earlier[..., rank + 1]
+        results = []
+        for lag, slot in enumerate(self.slots):
+            room = self.space.room(slot, values, self.scales)
+            values[slot.position], result = visit(room, entries[..., lag] if self.is_vector else entries)
+            results.append(result)
+        return values, results
+
+    def joined(self, parts: list[Any]) -> Any:
+        return pt.stack(parts, axis=-1) if self.is_vector else parts[0]
+
+    def logp(self, value: Any, earlier: Any) -> Any:
+        def visit(room: Room, x: Any) -> tuple[Any, Any]:
+            slacks = [0.0 if room.lower is None else x - room.lower, 0.0 if room.upper is None else room.upper - x]
+            return x, (room.log_prior(x), pt.minimum(*slacks))
+
+        values, results = self.walk(earlier, value, visit)
+        densities, slacks = zip(*results, strict=True)
+        is_last = self.first + len(self.slots) == len(self.space.slots)
+        inside = pt.all(
+            [slack >= 0 for slack in [*slacks, *(self.space.walls(values, self.scales) if is_last else [])]], axis=0
+        )
+        joint = self.space.log_joint(values, self.scales, ranks=range(self.first, self.first + len(self.slots)))
+        return pt.switch(inside, sum(densities) + joint, -np.inf)
+
+    def support_point(self, rv: Any, size: Any, earlier: Any) -> Any:
+        def visit(room: Room, standard: Any) -> tuple[Any, Any]:
+            value = room.origin + room.width * room.inside(room.offset + room.factor * standard)
+            return value, pt.as_tensor(value)
+
+        guesses = self.space.standard_guess[[slot.position for slot in self.slots]]
+        return self.joined(self.walk(earlier, guesses if self.is_vector else guesses[0], visit)[1])
+
+    def random(self, earlier: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        shape = np.shape(earlier)[:-1] if size is None else tuple(size)
+        draws = np.empty((*shape, len(self.slots)))
+        for index in np.ndindex(shape):
+            known = np.broadcast_to(earlier, (*shape, self.first + 1))[index][1:]
+            draws[index] = self._draw_after(tuple(known.tolist()), rng)
+        return draws if self.is_vector else draws[..., 0]
+
+    def _draw_after(self, known: tuple[float, ...], rng: np.random.Generator) -> np.ndarray:
+        """Go on with the draw that the earlier variables began, which is exact, or else draw given their values."""
+        whole = self.begun.pop(known, None)
+        if whole is None:
+            given = {slot.position: value for slot, value in zip(self.space.slots, known, strict=False)}
+            whole = draw_prior(self.space, self.scales, 1, rng, given)[0]
+        own = whole[[slot.position for slot in self.slots]]
+        if self.space.blocks and self.first + len(self.slots) < len(self.space.slots):
+            self.begun[(*known, *own.tolist())] = whole
+        return own
+
+
+class _IntoRegion(Transform):
+    name = "region"
+
+    def __init__(self, block: _Block) -> None:
+        self.block, self.ndim_supp = block, int(block.is_vector)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return self.block.joined(self.block.walk(inputs[-1], value, lambda room, x: (x, room.stretch(x)))[1])
+
+    def _squash(self, value: Any, earlier: Any) -> list[tuple[Any, Any]]:
+        return self.block.walk(earlier, value, lambda room, y: ((found := room.squash(y))[0], found))[1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.block.joined([x for x, _ in self._squash(value, inputs[-1])])
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return sum(log_slope for _, log_slope in self._squash(value, inputs[-1]))
+
+
+def add_parameters(space: Space, scales: Scales) -> Any:
+    """Add a variable for each parameter to the current PyMC model, and return the vector of all labels."""
+    model, layout = pm.modelcontext(None), space.layout
+    values = {i: pt.constant(np.float64(value)) for i, value in space.fixed.items()}
+    placed: list[Any] = []
+    begun: dict[tuple[float, ...], np.ndarray] = {}
+    for name, positions in layout.positions.items():
+        if len(positions) > 1:
+            model.add_coord(f"{name}_lag", np.arange(1, len(positions) + 1))
+
+    def variable_name(slot: Slot) -> str:
+        whole = not set(layout.positions[slot.parameter.name]) & set(space.fixed)
+        return slot.parameter.name if whole else layout.labels[slot.position]
+
+    for name, group in groupby(space.slots, variable_name):
+        slots = list(group)
+        block = _Block(space, dict(scales), len(placed), slots, len(slots) > 1, begun)
+        variable = pm.CustomDist(
+            name,
+            pt.stack([pt.constant(np.float64(0)), *placed]),  # padded, since PyTensor mishandles empty inputs
+            class_name="BayesvolPrior",
+            logp=block.logp,
+            random=block.random,
+            support_point=block.support_point,
+            signature=f"(n)->({len(slots) if block.is_vector else ''})",
+            dims=f"{name}_lag" if block.is_vector else None,
+            default_transform=_IntoRegion(block),
+        )
+        for lag, slot in enumerate(slots):
+            placed.append(variable[lag] if block.is_vector else variable)
+            values[slot.position] = placed[-1]
+
+    for name, positions in layout.positions.items():
+        if set(positions) & set(space.fixed):
+            entries = [values[i] for i in positions]
+            several = len(entries) > 1
+            pm.Deterministic(
+                name, pt.stack(entries) if several else entries[0], dims=f"{name}_lag" if several else None
+            )
+    return pt.stack([values[i] for i in range(len(layout.labels))])
