@@ -17,6 +17,7 @@ TOPICS = [
     "priors",
     "gradients",
     "returns",
+    "parts",
     "gamma",
     "family",
     "scaling",

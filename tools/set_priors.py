@@ -20,11 +20,11 @@ from scipy import optimize, special, stats
 import bayesvol as bv
 from bayesvol.errors import collected_warnings
 from bayesvol.inference.nuts import Settings, run_nuts
-from bayesvol.models.base import space_under
-from bayesvol.models.market import links
-from bayesvol.models.market.beliefs import LEVEL, SHARE, TABLE_FILE, Belief, Quantity, marginal_of
-from bayesvol.models.market.blocks import market_charts
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import space_under
+from bayesvol.models.core.prior_blocks import market_charts
+from bayesvol.models.core.target import Target
+from bayesvol.priors.market import links
+from bayesvol.priors.market.beliefs import LEVEL, SHARE, TABLE_FILE, Belief, Quantity, marginal_of, market_table
 from reports import markets
 
 WINDOW, YEAR, ROUNDS, WIDENING = 1000, 252, 2, 1.5
@@ -34,6 +34,8 @@ SETTINGS = Settings(draws=600, tune=200, chains=1, seed=1)
 # The general family comes first, since the others use its beliefs about the mean and the innovations.
 FAMILIES = {
     "GARCH": [bv.GARCH(dist="skewt")],
+    "GED": [bv.GARCH(dist="ged")],
+    "JSU": [bv.GARCH(dist="jsu")],
     "ARCH": [bv.GARCH(1, 0, "t"), bv.GARCH(5, 0, "t")],
     "GJR": [bv.GJR(dist="t")],
     "QGARCH": [bv.QGARCH(dist="t")],
@@ -121,10 +123,10 @@ def first_table() -> Table:
 
 def sample_windows(model: bv.Model, family: str, table: Table, series: markets.Markets) -> Draws:
     """Sample each window's posterior under a table of beliefs."""
-    space, kept = space_under(model, table), []
+    space, weak, kept = space_under(model, table), model.with_default_priors("weak"), []
     for weight, data in windows(series):
         with collected_warnings():
-            usual = model.target(model.prepare(data))
+            usual = weak.target(weak.prepare(data))
         chains = run_nuts(Target(space, usual.likelihood, usual.scales, usual.guesses), SETTINGS, 1, False)
         diverging, effective = chains.statistics["diverging"].mean(), min(chains.diagnostics["ess_bulk"].values())
         if diverging <= MOST_DIVERGING and effective >= FEWEST:
@@ -176,11 +178,13 @@ def likeliest(sampled: list[Draws], interim: dict[str, Belief], level: float) ->
     return unpack(optimize.minimize(loss, start, method="SLSQP", bounds=bounds, options={"ftol": 1e-5}).x)
 
 
-def set_table(data: Path) -> Table:
-    """Set every family's beliefs."""
-    table = first_table()
+def set_table(data: Path, kept: Table) -> Table:
+    """Set the beliefs of every family that `kept` lacks."""
+    table = first_table() | kept
     series = {"returns": markets.setting_returns(data), "variance": markets.setting_variances(data)}
     for family, models in FAMILIES.items():
+        if family in kept:
+            continue
         kind = models[0].kind
         for _ in range(ROUNDS):
             sampled = [sample_windows(model, family, table, series[kind]) for model in models]
@@ -205,5 +209,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Set the market priors from real series.")
     parser.add_argument("data", type=Path, help="The folder of market data that reports/README.md describes.")
     parser.add_argument("--out", type=Path, default=TABLE_FILE, help="The file to write; by default the package's.")
+    parser.add_argument("--all", action="store_true", help="Set again the families that the package has already.")
     arguments = parser.parse_args()
-    arguments.out.write_text(_HEADER + as_toml(set_table(arguments.data)), encoding="utf-8")
+    kept = {} if arguments.all else {family: dict(beliefs) for family, beliefs in market_table().items()}
+    arguments.out.write_text(_HEADER + as_toml(set_table(arguments.data, kept)), encoding="utf-8")

@@ -20,7 +20,7 @@ from bayesvol.errors import AccuracyWarning, DataWarning, InputError, unknown_na
 if TYPE_CHECKING:
     from bayesvol.cli.source import Input
     from bayesvol.fit.fit import Fit
-    from bayesvol.models.specs import Spec
+    from bayesvol.models.core.specs import Spec
 
 METHODS = ("nuts", "map", "mle", "yule-walker", "moments", "gmm", "ecf")
 
@@ -69,6 +69,7 @@ class Estimation:
         estimator.check(spec.model)
         if self.method == "nuts":
             settings |= {"seed": self.seed, "cores": self.cores, "progress": sys.stderr.isatty()}
+        settings |= {"exog": read.exog} if spec.model.regressors else {}
         with remembered_warnings() as warned:
             fit = estimator.function(spec.model, read.data, **settings)
         return replace(fit, details={**fit.details, "source": read.record, "warnings": warned})

@@ -9,6 +9,7 @@ import typer
 import bayesvol
 from bayesvol.cli.estimation import Estimation, open_fit, verdict
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
+from bayesvol.cli.exog import ExogFile, read_exog
 from bayesvol.cli.folder import result_folder
 from bayesvol.cli.options import Changes, Horizon, Level, ModelNames, Out, SavedFit, SavedFits, Seed
 from bayesvol.cli.output import (
@@ -55,6 +56,10 @@ def forecast(
     horizon: Horizon = 10,
     level: Level = 0.01,
     paths: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many paths to simulate.")] = None,
+    exog: ExogFile = None,
+    shocks: Annotated[
+        str, typer.Option(metavar="model|bootstrap", help="Draw innovations from the model, or from the data's own.")
+    ] = "model",
     target: Target = None,
     seed: Seed = None,
     out: MaybeOut = None,
@@ -66,7 +71,9 @@ def forecast(
     from bayesvol.data.series import place
 
     found, out = open_fit(fit), None if out is None else make_folder(out)
-    ahead = found.forecast(horizon, seed, paths=paths, series=target)
+    ahead = found.forecast(
+        horizon, seed, paths=paths, series=target, exog=read_exog([found.model], exog), shocks=shocks
+    )
     risk = ahead.risk(level)  # first, since it refuses more requests
     table = ahead.table.join(risk)
     title = f"{found.model.name} from {place(found.data.index, -1)}, with risk at {100 * level:g}%"
@@ -84,13 +91,15 @@ def forecast(
 
 
 def check(fit: SavedFit, target: Target = None, seed: Seed = None, out: MaybeOut = None) -> int:
-    """Test the residuals of a saved fit, and run its predictive checks.
+    """Give the verdict on a saved fit, test its residuals and run its predictive checks.
 
     With --out it writes checks.csv.
     """
     found, out = open_fit(fit), None if out is None else make_folder(out)
     table = bayesvol.check(found, target, seed=seed or 0)
-    say(f"{found.model.name}\n{table!r}")
+    say(found.model.name)
+    advise(repr(bayesvol.verdict(found, target, seed=seed or 0)))
+    say(f"\n{table!r}")
     if out is not None:
         write_table(table, out / "checks.csv")
         say(f"\nWrote {out / 'checks.csv'}.")
@@ -145,6 +154,9 @@ class Design:
         int | None, typer.Option(metavar="N", help="The dates between refits: by default 250 for nuts, else 20.")
     ] = None
     paths: Annotated[int | None, typer.Option(metavar="N", help="Simulated at each origin, beyond step 1.")] = None
+    known_ahead: Annotated[
+        bool, typer.Option("--known-ahead", help="The regressors of every step are known at the origin.")
+    ] = False
     target: Target = None
 
     @property
@@ -185,6 +197,7 @@ def backtest(
     estimation: Estimation,
     source: Source,
     changes: Changes = None,
+    exog: ExogFile = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> int:
@@ -210,6 +223,7 @@ def backtest(
         read.data,
         method=estimation.method,
         proxy=measured,
+        exog=read_exog([spec.model for spec in specs], exog, source),
         seed=estimation.seed,
         folder=out / "windows",
         **design.arguments,

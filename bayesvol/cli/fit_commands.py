@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bayesvol.cli.estimation import Estimation, fit_file, open_fit
+from bayesvol.cli.exog import ExogFile, with_exog
 from bayesvol.cli.options import Changes, ModelName, Out, SavedFit, SavedFits
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, say
 from bayesvol.cli.results import Outlook, publish
@@ -17,22 +18,29 @@ OtherOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", hel
 
 
 def fit(
-    model: ModelName, out: Out, changes: Changes = None, *, estimation: Estimation, outlook: Outlook, source: Source
+    model: ModelName,
+    out: Out,
+    changes: Changes = None,
+    exog: ExogFile = None,
+    *,
+    estimation: Estimation,
+    outlook: Outlook,
+    source: Source,
 ) -> int:
     """Fit a model to a file, and write its report.
 
     Writes fit.nc, summary.json and report.html.
     """
-    from bayesvol.models.specs import read_spec
+    from bayesvol.models.core.specs import read_spec
 
     spec = read_spec(model, changes)
-    read = source.read(spec.model)
+    read = with_exog(source.read(spec.model), spec.model, exog, source)
     out = make_folder(out)
     fitted = estimation.fit(spec, read)
     return publish(fitted, out, outlook.arguments(fitted) | {"seed": estimation.seed or fitted.seed or 0})
 
 
-def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = None) -> int:
+def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = None, exog: ExogFile = None) -> int:
     """Move a saved fit through new rows, without fitting again.
 
     FILE may hold the whole series or only its new rows, and is read as the fit's own file was. The fit's fit.nc,
@@ -43,7 +51,7 @@ def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = No
     before, path = open_fit(saved), fit_file(saved)
     if out is None and path.name != "fit.nc":
         raise InputError(f"{path} is not in a folder that `bayesvol fit` wrote. Name one for the results with --out.")
-    after = updated(before, source)
+    after = updated(before, source, exog)
     if after is before:
         say(f"{source.file} has no rows after the fit's last.")
         if out is None:
@@ -92,8 +100,8 @@ def models(
     changes: Changes = None,
 ) -> None:
     """List the models and the specs, or describe one."""
-    from bayesvol.models.registry import model_classes
-    from bayesvol.models.specs import bundled_specs, own_options, read_spec
+    from bayesvol.models.core.registry import model_classes
+    from bayesvol.models.core.specs import bundled_specs, own_options, read_spec
 
     if name is not None:
         return say(str(read_spec(name, changes).model))

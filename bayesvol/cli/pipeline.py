@@ -10,7 +10,7 @@ from bayesvol.cli.estimation import Estimation
 from bayesvol.cli.results import Outlook
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError, require_count
-from bayesvol.models import specs
+from bayesvol.models.core import specs
 from bayesvol.reporting.ranking import check_method
 
 _TEXT, _WHOLE, _SHARE, _SWITCH = "text", "a whole number", "a number", "true or false"
@@ -26,7 +26,9 @@ _TYPES: dict[str, tuple[type, ...]] = {
 }
 _LISTS = dict.fromkeys(("column", "input", "missing"), _LABELS)
 _TABLES = {
-    "data": {x.name: _LABEL for x in fields(Source)} | _LISTS | {"dayfirst": _SWITCH, "since": _DATE, "until": _DATE},
+    "data": {x.name: _LABEL for x in fields(Source)}
+    | _LISTS
+    | {"dayfirst": _SWITCH, "since": _DATE, "until": _DATE, "exog": _TEXT},
     "fit": {"method": _TEXT, "target_accept": _SHARE} | dict.fromkeys(("draws", "tune", "chains", "cores"), _WHOLE),
     "checks": {"lags": _WHOLE, "replicates": _WHOLE},
     "compare": {"method": _TEXT, "first": _DATE},
@@ -47,6 +49,7 @@ class Pipeline:
     outlook: Outlook
     title: str | None
     out: Path
+    exog: str | None = None
 
 
 def read_pipeline(path: Path) -> Pipeline:
@@ -69,6 +72,9 @@ def _pipeline(content: dict[str, Any], path: Path) -> Pipeline:
                 require_count(f"{name}.{key}", value, minimum=50 if key == "replicates" else 1)
     specs.check_sampler({key: x for key, x in tables["fit"].items() if key not in ("method", "cores")})
     models, estimation = _models(content.get("models"), path.parent), Estimation(seed=seed, **tables["fit"])
+    exog = tables["data"].pop("exog", None)
+    if exog is not None and not any(spec.model.regressors for spec in models.values()):
+        raise InputError("data.exog needs a model that names regressors in mean_exog or variance_exog.")
     return Pipeline(
         _source(tables["data"], path.parent),
         models,
@@ -78,6 +84,7 @@ def _pipeline(content: dict[str, Any], path: Path) -> Pipeline:
         Outlook(units=tables["report"].get("units"), **tables["forecast"]),
         tables["report"].get("title"),
         path.parent / Path(content.get("out", f"{path.stem}-results")).expanduser(),
+        None if exog is None else str(path.parent / Path(exog).expanduser()),
     )
 
 

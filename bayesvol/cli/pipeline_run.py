@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import bayesvol
+from bayesvol.cli.exog import with_exog
 from bayesvol.cli.folder import ResultFolder, result_folder, unfinished
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, print_table, say, write_json, write_table
 from bayesvol.cli.pipeline import Pipeline
 from bayesvol.cli.source import Input
 from bayesvol.errors import InputError, collected_warnings
 from bayesvol.fit.fit import Fit, load
-from bayesvol.models.registry import model_to_dict
-from bayesvol.models.specs import Spec
+from bayesvol.models.core.registry import model_to_dict
+from bayesvol.models.core.specs import Spec
 from bayesvol.parallel.fingerprint import fingerprint
 from bayesvol.reporting.findings import Findings
 from bayesvol.reporting.page import write_page
@@ -72,9 +73,9 @@ def _inputs(pipeline: Pipeline) -> dict[str, Input]:
         kinds = tuple(model.kind_of(i) for i in range(max(len(model.series), 1)))
         if kinds not in by_kind:
             by_kind[kinds] = pipeline.source.read(model)
-        inputs[name] = by_kind[kinds]
+        inputs[name] = with_exog(by_kind[kinds], model, pipeline.exog if model.regressors else None, pipeline.source)
         with collected_warnings():  # the fit gives them
-            model.prepare(inputs[name].data)
+            model.prepare(inputs[name].data, exog=inputs[name].exog)
     return inputs
 
 
@@ -90,7 +91,9 @@ def _fit(pipeline: Pipeline, name: str, spec: Spec, read: Input, path: Path, res
             f"\n{name}: this folder was begun when the weak priors were the default, so it continues under them."
             ' For the market priors, run with --force or set default_priors = "market".'
         )
-    digest = fingerprint([model_to_dict(spec.model, as_released=True), read.data, how])
+    digest = fingerprint(
+        [model_to_dict(spec.model, as_released=True), read.data, how, *[read.exog] * (read.exog is not None)]
+    )
     for place, kept in saved.items():
         if kept.details.get("inputs") != digest or len(kept.rows) > kept.n_obs:
             continue

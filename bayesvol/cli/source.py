@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayesvol.data.reading import Reading
-    from bayesvol.models.base import Model
+    from bayesvol.models.core.model import Model
 
 EXAMPLES = ("sp500", "nasdaq", "sp500_variance")
 # What each kind of input becomes.
@@ -85,6 +85,8 @@ class Input:
         `last_price`.
     refused : dict
         The series of a panel that could not be read, each with its error.
+    exog : DataFrame or None
+        The regressors, once a command has read them.
     """
 
     data: Any
@@ -92,6 +94,7 @@ class Input:
     units: str | None
     record: dict[str, Any]
     refused: dict[str, InputError] = dataclasses.field(default_factory=dict)
+    exog: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +146,7 @@ class Source(Format, _Choice):
                 needs = f"the series {', '.join(model.series)}" if model and count > 1 else "one series"
                 times = f"{count} times, in that order" if count > 1 else "once"
                 raise InputError(f"{model.name if model else 'This'} takes {needs}. Give --column {times}.")
-        percent = getattr(model, "units", "percent") == "percent"  # a model that states its units gets them
+        percent = model is None or model.takes_percent  # a model that states its units gets them
         each = zip(columns, kinds, wanted, earlier or [None] * count, strict=True)
         parts = [self._one(*one, percent) for one in each]
         for part, want in zip(parts, wanted, strict=True):

@@ -12,6 +12,7 @@ import typer
 import bayesvol
 from bayesvol.cli.estimation import Estimation
 from bayesvol.cli.executor_options import Scheduler, Workers, executor_arguments
+from bayesvol.cli.exog import ExogFile, read_exog, read_panel_exog
 from bayesvol.cli.flags import with_flags
 from bayesvol.cli.folder import result_folder
 from bayesvol.cli.options import Changes, ModelName, ModelNames, Out, Seed
@@ -50,6 +51,7 @@ def study(
     running: Running,
     source: Source,
     changes: Changes = None,
+    exog: ExogFile = None,
     keep_fits: Annotated[bool, typer.Option(help="Whether to save each fit as well as the tables.")] = True,
 ) -> int:
     """Fit each model to each series of a wide or long file.
@@ -63,10 +65,13 @@ def study(
     if estimation.cores is not None:
         raise InputError("Each fit of a study runs on one core. Give --workers in place of --cores.")
     read, out = source.read_panel(specs[0].model), make_folder(out)
+    regressors = {name for spec in specs for name in spec.model.regressors} if exog is None else set()
+    series = dict(read.data.items()) | read.refused
     found = bayesvol.fit_many(
         specs,
-        dict(read.data.items()) | read.refused,
+        {name: x for name, x in series.items() if name not in regressors},
         estimation.method,
+        exog=read_panel_exog([spec.model for spec in specs], exog, source),
         seed=estimation.seed,
         keep_fits=keep_fits,
         **running.arguments(out),
@@ -108,6 +113,7 @@ def recovery(
     replications: Replications = 100,
     horizon: Annotated[int, typer.Option(min=0, metavar="N", help="How many dates to forecast.")] = 0,
     changes: Changes = None,
+    exog: ExogFile = None,
     seed: Seed = None,
 ) -> int:
     """Simulate from known parameters, fit again and measure the errors.
@@ -125,6 +131,7 @@ def recovery(
         lengths,
         estimators,
         replications,
+        exog=read_exog([spec.model], exog),
         horizon=horizon,
         seed=seed,
         **running.arguments(out),
@@ -148,6 +155,7 @@ def sbc(
     running: Running,
     replications: Replications = 200,
     changes: Changes = None,
+    exog: ExogFile = None,
     seed: Seed = None,
 ) -> int:
     """Test by simulation that a model's posteriors are calibrated.
@@ -156,7 +164,15 @@ def sbc(
     Writes table.csv, ranks.csv and ranks.png. The exit code is 3 if the test fails.
     """
     spec, out = bayesvol.read_spec(model, changes), make_folder(out)
-    found = bayesvol.sbc(spec.model, length, replications, seed=seed, **running.arguments(out), **spec.sampler)
+    found = bayesvol.sbc(
+        spec.model,
+        length,
+        replications,
+        exog=read_exog([spec.model], exog),
+        seed=seed,
+        **running.arguments(out),
+        **spec.sampler,
+    )
     with result_folder(out):
         write_table(found.table.rename_axis("quantity"), out / "table.csv")
         write_table(found.ranks, out / "ranks.csv")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.cli.estimation import remembered_warnings
+from bayesvol.cli.exog import read_exog
 from bayesvol.cli.output import say
 from bayesvol.cli.source import Format, Source
 from bayesvol.data.series import is_dated, place
@@ -20,26 +21,34 @@ _ROUNDING = 0.02  # of the data's spread; adjusted prices are rounded afresh in 
 _SURE_RUN = 20
 
 
-def updated(fit: Fit, source: Source) -> Fit:
+def updated(fit: Fit, source: Source, exog_file: str | None = None) -> Fit:
     """Move a fit through the later rows of a file. Without any, return the same fit."""
     record, old = fit.details.get("source", {}), fit.sample.data
     earlier = [None if x is None else pd.Series([x], old.index[-1:]) for x in record.get("last_price", ())]
     with remembered_warnings() as warned:
-        read = _as_before(source, record).read(fit.model, earlier)
+        source = _as_before(source, record)
+        read = source.read(fit.model, earlier)
+        exog = read_exog([fit.model], exog_file, source if record.get("has_exog") else None)
         if is_dated(old.index) != is_dated(read.data.index):
             has = "The fit has dates, but the file has none" if is_dated(old.index) else "The fit has no dates"
             cure = "Name their column with --date-column" if is_dated(old.index) else "Give --date-column none"
             raise InputError(f"{has}. {cure}.")
         new = _later_dates(old, read.data) if is_dated(old.index) else _later_rows(old, read.data)
         if not len(new):
-            return fit
-        moved = fit.update(new)
+            return fit if exog_file is None else fit.update(new, exog=exog)
+        if exog is not None and not is_dated(old.index):
+            exog = _last_rows(exog, len(read.data), len(new))
+        moved = fit.update(new, exog=exog)
         if fit.model.kind == "counts":  # which have no units for their model to check, but may be the wrong column
             check_units(moved.sample, 0, fit.sample.n_rows)
     index = moved.sample.data.index
     line = f"Moved through {len(new):,} more of {source.file}, {place(index, len(old))} to {place(index, -1)}."
     say(line)
-    record = read.record | {"account": [*record.get("account", ())[:20], line]}
+    record = (
+        read.record
+        | {key: record[key] for key in ("has_exog",) if key in record}
+        | {"account": [*record.get("account", ())[:20], line]}
+    )
     warned = list(dict.fromkeys([*fit.details.get("warnings", ()), *warned]))
     return replace(moved, details={**fit.details, "source": record, "warnings": warned})
 
@@ -51,6 +60,16 @@ def _as_before(source: Source, record: dict[str, Any]) -> Source:
     names = {"column", "input", "series", *(x.name for x in fields(Format))}
     before = {name: x for name, x in (record | record.get("format", {})).items() if name in names}
     return replace(source, **{name: x for name, x in before.items() if getattr(source, name) in (None, [])})
+
+
+def _last_rows(exog: pd.DataFrame, n_read: int, n_new: int) -> np.ndarray:
+    """Without dates, the new values are the file's last. Its first price may have given no return."""
+    if len(exog) - n_read not in (0, 1):
+        raise InputError(
+            f"The regressors have {len(exog)} rows for {n_read} values, and no dates to match them by. Give one row"
+            " for each row of the data, or date both files."
+        )
+    return exog.to_numpy()[-n_new:]
 
 
 def _values(data: Any) -> np.ndarray:

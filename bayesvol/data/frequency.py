@@ -55,7 +55,7 @@ class Frequency:
         """Tell the frequency from the typical gap between dates. Undated data, and under 3 dates, count as daily."""
         if not is_dated(index) or len(index) < _FEWEST_DATES:
             return DAILY
-        dates = _local_times(index)
+        dates = local_times(index)
         gaps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
         counts = np.unique(dates.normalize().to_numpy(), return_counts=True)[1]
         if np.median(counts) > 1:
@@ -77,7 +77,7 @@ class Frequency:
         if sample.n_fitted >= _ENOUGH_DATES or not is_dated(index):
             return cls.of(index[: sample.n_fitted])
         if sample.history is not None and is_dated(sample.history.index):
-            index = _local_times(sample.history.index).append(_local_times(index))
+            index = local_times(sample.history.index).append(local_times(index))
         return cls.of(index)
 
 
@@ -96,7 +96,8 @@ def step_name(index: pd.Index) -> str:
     return Frequency.of(index).unit if is_dated(index) and len(index) >= _FEWEST_DATES else "observation"
 
 
-def _local_times(index: pd.Index) -> pd.DatetimeIndex:
+def local_times(index: pd.Index) -> pd.DatetimeIndex:
+    """The dates as a clock on the wall shows them."""
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index).tz_localize(None)
 
 

@@ -107,8 +107,8 @@ def read_series(
     InputError
         If the file cannot be read, or could be read in more than one way.
     """
-    with _Opened(path, options) as (table, log):
-        return _one_series(table, column, series, None, log)[0]
+    with Opened(path, options) as (table, log):
+        return one_series(table, column, series, None, log)[0]
 
 
 def read_input(
@@ -125,8 +125,8 @@ def read_input(
     `InputError` asks for it where it cannot be. Given, it also guides the choice of the column.
     """
     kind = _checked_kind(kind)
-    with _Opened(path, options) as (table, log):
-        values, taken = _one_series(table, column, series, kind, log)
+    with Opened(path, options) as (table, log):
+        values, taken = one_series(table, column, series, kind, log)
         kind = kind or choosing.series_kind(values.to_numpy(), taken.name, taken.role)
         dropped = {reason: count for reason, count in log.dropped.items() if count}
         return Reading(str(path), values, taken.name, kind, dropped, tuple(dict.fromkeys(log.notes)))
@@ -153,7 +153,7 @@ def read_panel(
     DataFrame
         A column of floats for each series, oldest first, with NaN where a series has no value.
     """
-    with _Opened(path, options) as (table, log):
+    with Opened(path, options) as (table, log):
         dating = choosing.date_columns(table)
         dates = {c: choosing.read_dates(table, c) for c in dating[:1]}
         label = choosing.label_column(table, dates[dating[0]] if dating else None)
@@ -200,7 +200,7 @@ def read_table(path: FilePath, **options: Any) -> pd.DataFrame:
 
 def read_titled_table(path: FilePath, **options: Any) -> tuple[pd.DataFrame, list[str]]:
     """Return what `read_table` does, and the lines above the header."""
-    with _Opened(path, options) as (table, log):
+    with Opened(path, options) as (table, log):
         for name in ("series_column", "duplicates"):
             if getattr(table.settings, name) is not None:
                 raise InputError(f"A table is read with all its rows, so leave out {option(name)}.")
@@ -219,7 +219,7 @@ def read_titled_table(path: FilePath, **options: Any) -> tuple[pd.DataFrame, lis
         return pd.DataFrame(frame), table.titles
 
 
-class _Opened:
+class Opened:
     """Load a table, put the file's name on any error, and warn of doubts at the end."""
 
     def __init__(self, path: FilePath, options: dict[str, Any]) -> None:
@@ -282,7 +282,7 @@ def _single(candidates: list[Column], kind: str | None) -> Column:
     return best[0]
 
 
-def _one_series(
+def one_series(
     table: Table, column: str | int | None, series: str | None, kind: str | None, log: Log
 ) -> tuple[pd.Series, Column]:
     dating = choosing.date_columns(table)

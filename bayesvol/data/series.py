@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesvol.data.labels import dated_labels, is_text
 from bayesvol.errors import InputError
+from bayesvol.releases import AS_BEFORE
 
 Data: TypeAlias = pd.Series | pd.DataFrame
+#: What users may pass as data or as history.
+DataLike: TypeAlias = Data | ArrayLike
 
 
 def place(index: pd.Index, row: int) -> str:
@@ -147,11 +151,14 @@ class Sample:
         Earlier values, which move the state but add no likelihood terms.
     n_fitted : int
         How many leading values of `data` the parameters were fitted to.
+    exog : DataFrame or None
+        The regressors, by position: a row for each row, and then any later ones that are known.
     """
 
     data: Data
     history: Data | None
     n_fitted: int
+    exog: pd.DataFrame | None = field(default=None, metadata={AS_BEFORE: None})
 
     @classmethod
     def of(cls, data: Any, history: Any = None, series: Sequence[str] = ()) -> Sample:
@@ -169,6 +176,21 @@ class Sample:
         """Every row, as an array (series, rows)."""
         parts = [part.to_numpy(float) for part in (self.history, self.data) if part is not None]
         return np.ascontiguousarray(np.atleast_2d(np.concatenate(parts).T))
+
+    @cached_property
+    def regressors(self) -> np.ndarray:
+        """The table of regressors as an array (regressors, rows and later ones). It has none without a table."""
+        return np.empty((0, self.n_rows)) if self.exog is None else np.ascontiguousarray(self.exog.to_numpy(float).T)
+
+    @property
+    def own_exog(self) -> np.ndarray | None:
+        """The regressors of the sample's rows, as `exog=` takes them by position; None if it has none."""
+        return None if self.exog is None else self.regressors[:, : self.n_rows].T
+
+    def fitted_regressors(self, names: Sequence[str]) -> np.ndarray:
+        """Some regressors on the fitted dates alone, as an array (regressors, dates)."""
+        columns = [] if self.exog is None else self.exog.columns.get_indexer(list(names))
+        return self.regressors[columns, self.n_history : self.n_history + self.n_fitted]
 
     @property
     def n_history(self) -> int:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol import limits
+from bayesvol.data.calendar import is_calendar
+from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Sample, as_data, is_dated, place
 from bayesvol.errors import (
     AccuracyWarning,
@@ -22,16 +24,16 @@ from bayesvol.errors import (
 from bayesvol.evaluation.backtest_result import Backtest
 from bayesvol.evaluation.novas import NoVaS
 from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
-from bayesvol.evaluation.tables import by_name
+from bayesvol.evaluation.tables import by_name, incomparable
 from bayesvol.evaluation.walk import Forecaster, Request, first_position, forecast_names, walk
 from bayesvol.fit import risk
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import Settings
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.registry import require_model
-from bayesvol.models.specs import Spec
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import exog_for, require_model
+from bayesvol.models.core.specs import Spec
 from bayesvol.parallel.run import run_seed
 from bayesvol.seeds import Seed
 
@@ -55,6 +57,8 @@ def backtest(
     paths: int = 5000,
     series: str | int | None = None,
     history: Any = None,
+    exog: Exog = None,
+    known_ahead: bool = False,
     draws: int | None = None,
     tune: int | None = None,
     chains: int | None = None,
@@ -97,6 +101,11 @@ def backtest(
         Which of a model's several series to forecast. The log score is that of all together.
     history : Series, array or list, optional
         As for `sample`. The dates that leave a rolling window then join it.
+    exog : DataFrame, optional
+        The regressors that the models name, matched by date. The row of a date holds what was known before its value.
+    known_ahead : bool
+        Whether the regressors of every step are known at the forecast's origin, as a calendar of events is and
+        yesterday's realized variance is not. Steps beyond the first need that.
     draws, tune, chains, target_accept : optional
         As for `sample`, but with 500 draws a chain by default.
     seed : int or Generator, optional
@@ -117,12 +126,14 @@ def backtest(
     sampler = {name: x for name, x in given.items() if x is not None}
     if method != "nuts" and (sampler or max_k != MAX_K):
         raise InputError(f"method={method!r} does not sample. Leave out {', '.join(sampler) or 'max_k'}.")
-    sample, index, kind = _checked_data(named, data, history, series)
+    samples, index, kind = _checked_data(named, data, history, exog, series)
+    sample = next(iter(samples.values()))
     dates, window = sample.data.index, None if window is None else require_count("window", window, MINIMUM_LENGTH)
     begin = first_position(dates, first, window or len(dates) // 2, window or MINIMUM_LENGTH)
     steps = tuple(sorted({require_count("horizons", step) for step in _listed(horizons)}))
     if not steps or steps[-1] >= len(dates) - begin:
         raise InputError(f"horizons must list steps from 1 to {len(dates) - begin - 1}, which the data allow.")
+    _require_known_ahead(named, steps[-1], known_ahead)
     tails = tuple(dict.fromkeys(risk.check_level(level) for level in _listed(levels)))
     request = Request(steps, tails, limits.require_size("paths", paths, limits.PATHS), index, window)
     if tails and steps[-1] > 1:
@@ -136,13 +147,18 @@ def backtest(
     plans, max_k = {}, check_max_k(max_k)
     for name, entry in named.items():
         forecaster, usual = _forecaster(entry, method, sampler, max_k)
-        plans[name] = forecaster, sample, usual if refit_every is None else require_count("refit_every", refit_every)
+        plans[name] = (
+            forecaster,
+            samples[name],
+            usual if refit_every is None else require_count("refit_every", refit_every),
+        )
 
     seed = run_seed(seed, folder)
     running = {"executor": executor, "workers": workers, "folder": folder}
     found = walk(plans, begin, request, seed, progress=progress, description="Backtesting", **running)
     refits, failures = _accounts(found, dates)
     notes = _notes(found, failures, dates) + ([notice] if notice else [])
+    notes += incomparable({name: x.model for name, x in specs.items()})
     notes += [f"{name}: {note}" for name, x in named.items() if isinstance(x, Spec) for note in x.model.notes]
     tables = {
         name: _table(made, request, dates, values, measured, kind, proxy is not None)
@@ -180,19 +196,40 @@ def _forecaster(entry: Spec | NoVaS, method: str, sampler: dict[str, Any], max_k
     return Reweighting(entry.model, method, Settings(**chosen), max_k), _POSTERIOR_SCHEDULE
 
 
-def _checked_data(named: dict[str, Spec | NoVaS], data: Any, history: Any, series: Any) -> tuple[Sample, int, str]:
-    """The data, and the position and kind of the series to forecast."""
+def _require_known_ahead(named: dict[str, Spec | NoVaS], horizon: int, known_ahead: bool) -> None:
+    models = [entry.model for entry in named.values() if isinstance(entry, Spec)]
+    if known_ahead and not any(model.regressors for model in models):
+        raise InputError("known_ahead is about regressors, and no model names one. Leave it out.")
+    unknown = [name for model in models for name in model.regressors if not is_calendar(name)]
+    if unknown and horizon > 1 and not known_ahead:
+        raise InputError(
+            f"A forecast of {horizon} steps uses {unknown[0]} on dates after its origin, which is look-ahead unless"
+            " those values are known by then. If they are, pass known_ahead=True; otherwise use horizons=1."
+        )
+
+
+def _checked_data(
+    named: dict[str, Spec | NoVaS], data: Any, history: Any, exog: Exog, series: Any
+) -> tuple[dict[str, Sample], int, str]:
+    """Each entry's data, and the position and kind of the series to forecast."""
     models: list[Model] = [entry.model for entry in named.values() if isinstance(entry, Spec)]
     takes = {(model.kind, model.series) for model in models}
     if len(takes | ({("returns", ())} if len(models) < len(named) else set())) > 1:
         raise InputError("The models take different kinds of series. Backtest those of returns and variances apart.")
+    own_exog, samples = exog_for(models, exog), {}
+    for name, entry in named.items():
+        if not isinstance(entry, Spec):
+            samples[name] = Sample.of(data, history)
+            continue
+        samples[name] = entry.model.prepare(data, history, exog=own_exog(entry.model), estimate=False)
+        if entry.model.regressors:
+            entry.model.check_regressors(samples[name], estimate=bool(entry.model.space.free))
     if not models:
         if series not in (None, 0):
             raise InputError("NoVaS takes one series. Leave out series.")
-        return Sample.of(data, history), 0, "returns"
-    sample = [model.prepare(data, history, estimate=False) for model in models][-1]
-    index = Fit(models[0], sample, np.empty((0, 0, 0)), "fixed").series_index(series)
-    return sample, index, models[0].kind_of(index)
+        return samples, 0, "returns"
+    index = Fit(models[0], next(iter(samples.values())), np.empty((0, 0, 0)), "fixed").series_index(series)
+    return samples, index, models[0].kind_of(index)
 
 
 def _checked_proxy(proxy: Any, dates: pd.Index, own: np.ndarray, begin: int) -> np.ndarray:

@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from bayesvol.data.regressors import Exog
 from bayesvol.data.series import is_dated, place
 from bayesvol.errors import AccuracyWarning, ConvergenceWarning, InputError, collected_warnings, unknown_name, warn
 from bayesvol.evaluation.accuracy import mean_error
 from bayesvol.evaluation.loo import leave_one_out
 from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
 from bayesvol.evaluation.soundness import failure
-from bayesvol.evaluation.tables import by_name, noted, require_fit
+from bayesvol.evaluation.tables import by_name, incomparable, noted, require_fit
 from bayesvol.evaluation.walk import Request, first_position, walk
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.nuts import Settings
 from bayesvol.inference.point import mle
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.seeds import Seed, whole_seed
 
 _CRITERIA = ("aic", "bic")
@@ -264,7 +265,7 @@ def compare(
         if others := [name for name, fit in named.items() if fit.method != "mle"]:
             notes.append(f"The criteria assume maximum likelihood, and so are too high for {', '.join(others)}.")
     table["converged"] = [fit.converged for fit in named.values()]
-    notes += of_failed
+    notes += of_failed + incomparable({name: fit.model for name, fit in named.items()})
     notes += [f"{name}: {note}" for name, fit in named.items() for note in fit.notes]
     key = table[method] if method in _CRITERIA else -table["elpd"]
     table = noted(table.iloc[np.lexsort((key, failed))].rename_axis("model"), notes)
@@ -280,6 +281,8 @@ def search_orders(
     q: int | Iterable[int] = (0, 1, 2),
     criterion: str = "bic",
     history: Any = None,
+    *,
+    exog: Exog = None,
 ) -> pd.DataFrame:
     """Fit a model by maximum likelihood at every pair of orders, and rank the pairs.
 
@@ -287,7 +290,7 @@ def search_orders(
     ----------
     model : Model
         One with the options `p` and `q`. Its other options are kept.
-    data, history
+    data, history, exog
         As for `mle`.
     p, q : int or list of int
         The orders to try.
@@ -303,13 +306,13 @@ def search_orders(
         raise InputError(f"{model.name} has no orders p and q. Use a model such as GARCH, GJR, APARCH or ARG.")
     if criterion not in _CRITERIA:
         raise unknown_name("criterion", criterion, _CRITERIA)
-    model.prepare(data, history)
+    model.prepare(data, history, exog=exog)
     fits, notes = {}, [f"Ranked by {criterion.upper()}. Lower is better."]
     for pair in itertools.product(*(x if isinstance(x, Iterable) else [x] for x in (p, q))):
         orders: dict[str, Any] = dict(zip("pq", pair, strict=True))
         try:
             with collected_warnings():  # needless lags lie on their bound, and the table says so
-                fits[pair] = mle(replace(model, **orders), data, history)  # type: ignore[type-var]
+                fits[pair] = mle(replace(model, **orders), data, history, exog=exog)  # type: ignore[type-var]
         except InputError as error:
             notes.append(f"Left out {pair}: {error}")
     if not fits:

@@ -42,7 +42,11 @@ def _embed(null: Fit, wider: Fit) -> tuple[np.ndarray, list[int]]:
     for name, positions in space.layout.positions.items():
         # phi_pos and phi_neg both come from phi.
         known = list(own.positions.get(name, own.positions.get(name.rpartition("_")[0], ())))
+        entries = space.layout.by_name[name].entries
         for lag, i in enumerate(positions):
+            if entries:  # a regressor is found by its name, and not by its place
+                label = space.layout.labels[i]
+                known = [own.labels.index(label)] * (lag + 1) if label in own.labels else []
             if i in space.fixed:
                 point[i] = space.fixed[i]
             elif lag < len(known):
@@ -118,6 +122,11 @@ def likelihood_ratio_test(null: Fit, alternative: Fit) -> LikelihoodRatio:
         if not fit.converged:
             warn(f"The {name} did not converge, so the test cannot be trusted.", ConvergenceWarning)
     require_same_data(fits)
+    if pseudo := [fit.model.name for fit in fits.values() if fit.model.likelihood_kind == "pseudo"]:
+        warn(
+            f"{pseudo[0]} has a pseudo-likelihood, whose ratio is not chi-square. Do not rely on the p-value.",
+            AccuracyWarning,
+        )
     space, labels = alternative.model.space, alternative.model.layout.labels
     degrees = len(space.free) - len(null.model.space.free)
     if degrees < 1:

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
+from bayesvol.models.returns.base import is_garch_type
 
 _RECENT = "a fit to the more recent dates"
 _LONGER_MEMORY = "more lags, as in ARG(q=1) or GARG(p=2)"
@@ -29,7 +30,11 @@ def remedy(fit: Fit, kind: str, fault: str) -> str:
     if fault == "autocorrelation":
         if "mean" not in model.options:
             return general
-        return _option(model, "mean", ("zero", "constant"), "ar1") or "a check of the data for stale or smoothed prices"
+        return (
+            _option(model, "mean", ("zero", "constant"), "ar1")
+            or _option(model, "mean", ("ar1",), "arma(1,1)")
+            or "more lags in the mean, or a check of the data for stale or smoothed prices"
+        )
     if fault == "asymmetry":
         if _is_symmetric(fit):
             return _option(model, "leverage", (False,), True) or _other(model, "GJR", "APARCH")
@@ -62,15 +67,16 @@ def _other(model: Model, *names: str) -> str:
 
 
 def _shape(model: Model, skewed: bool) -> str:
-    heavier = _option(model, "dist", ("normal",), "t")
-    leaning = _option(model, "dist", ("normal", "t"), "skewt") or _option(model, "leverage", (False,), True)
+    heavier = _option(model, "dist", ("normal", "ged"), "t")
+    leaning = _option(model, "dist", ("normal", "t", "ged"), "skewt") or _option(model, "leverage", (False,), True)
     own = (leaning or heavier) if skewed else (heavier or leaning)
-    return own or ("" if model.options.get("dist") == "skewt" else "GJR(dist='skewt')")
+    own = own or _option(model, "dist", ("skewt",), "jsu")
+    return own or ("" if model.options.get("dist") == "jsu" else "GJR(dist='skewt')")
 
 
 def _is_symmetric(fit: Fit) -> bool:
     """Whether a fall and a rise of the same size move the variance alike."""
-    if not hasattr(fit.model, "news_curves"):
+    if not is_garch_type(fit.model):
         return True
     size = fit.model.scales(fit.sample)["size"]
     fall, rise = fit.model.news_curves(fit.flat_draws[:1], [-size, size], size**2).to_numpy().ravel()

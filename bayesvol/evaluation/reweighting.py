@@ -18,7 +18,7 @@ from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.inference import point
 from bayesvol.inference.nuts import Settings, posterior_fit
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 MAX_K = 0.7
 #: The default number of dates between the refits of a point estimate.
@@ -69,13 +69,13 @@ class Reweighting:
     params: Mapping[str, Any] | None = None
 
     def _estimate(self, sample: Sample, seed: int) -> Fit:
-        data = sample.fitted().data
+        data, exog = sample.fitted().data, sample.fitted().own_exog
         if self.settings is not None:
-            checked = self.model.prepare(data, sample.history)
+            checked = self.model.prepare(data, sample.history, exog=exog)
             return posterior_fit(self.model, checked, replace(self.settings, seed=seed), 1, False)
         if self.params is not None:
-            return point.fix(self.model, data, self.params, sample.history)
-        return (point.mle if self.method == "mle" else point.find_map)(self.model, data, sample.history)
+            return point.fix(self.model, data, self.params, sample.history, exog=exog)
+        return (point.mle if self.method == "mle" else point.find_map)(self.model, data, sample.history, exog=exog)
 
     def forecast(self, sample: Sample, request: Request, seed: int) -> Made:
         """See `Forecaster`. It stops where the weights fail, or the filter runs away."""

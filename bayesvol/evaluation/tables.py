@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.console import printed
-from bayesvol.errors import InputError
+from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit.fit import Fit
+from bayesvol.models.core.model import Model
 
 SIGNIFICANCE = 0.05
 
@@ -49,6 +50,20 @@ def noted(table: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
     result = NotedTable(table)
     result.attrs["notes"] = list(dict.fromkeys(notes))
     return result
+
+
+def incomparable(models: Mapping[str, Model]) -> list[str]:
+    """Warn if some scores are pseudo-likelihoods and others are not, and return the warning as a note."""
+    pseudo = [name for name, model in models.items() if model.likelihood_kind == "pseudo"]
+    if len(pseudo) in (0, len(models)):
+        return []
+    note = (
+        f"The scores of {', '.join(pseudo)} are from a pseudo-likelihood, which is not that model's own density. They"
+        " are not comparable with the others', so their rank says nothing of the model. Judge it by the MSE or QLIKE"
+        " of a backtest."
+    )
+    warn(note, AccuracyWarning)
+    return [note]
 
 
 def require_fit(fit: object, verb: str) -> Fit:

@@ -106,7 +106,18 @@ def _window(sample: Sample, position: int, stop: int, length: int | None) -> Sam
     if history is not None and begin:
         earlier = sample.values[:, : sample.n_history + begin]
         history = pd.DataFrame(earlier.T) if history.ndim == 2 else pd.Series(earlier[0])
-    return Sample(sample.data.iloc[begin:stop], history, position - begin)
+    exog = sample.exog if sample.exog is None or history is not None else sample.exog.iloc[begin:]
+    return Sample(sample.data.iloc[begin:stop], history, position - begin, exog)
+
+
+def _up_to(sample: Sample, stop: int, horizon: int) -> Sample:
+    """The dates before `stop`, with the regressors that forecasts from them reach."""
+    exog = sample.exog
+    if exog is not None:
+        # Steps beyond the data are dropped later, so any values will do for them.
+        rows = np.minimum(np.arange(sample.n_history + stop + horizon - 1), sample.n_rows - 1)
+        exog = exog.iloc[rows].reset_index(drop=True)
+    return Sample(sample.data.iloc[:stop], sample.history, stop, exog)
 
 
 def _sound(columns: Columns) -> Columns:
@@ -161,7 +172,7 @@ def walk(
         length, n = every * -(-_SHORTEST_TASK // every), len(sample.data)
         for begin in range(first, n, length):
             stop = min(begin + length, n)
-            tasks[name, begin, stop] = forecaster, Sample(sample.data.iloc[:stop], sample.history, stop), every
+            tasks[name, begin, stop] = forecaster, _up_to(sample, stop, max(request.steps, default=1)), every
     if len(tasks) == 1 and running.get("executor") is None and running.get("workers") is None:
         running["executor"] = "serial"
     found: dict[str, list[dict[str, Any]]] = {name: [] for name in forecasters}

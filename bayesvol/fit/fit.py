@@ -16,22 +16,29 @@ from scipy import special
 
 from bayesvol import compat, limits
 from bayesvol.console import printed
+from bayesvol.data import regressors
 from bayesvol.data.frequency import Frequency
-from bayesvol.data.series import Data, Sample, is_dated, place
+from bayesvol.data.regressors import Exog
+from bayesvol.data.series import Data, DataLike, Sample, is_dated, place
 from bayesvol.errors import ConvergenceWarning, InputError, MissingMemberError, require_count, unknown_name, warn
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import BLOCK, laws_by_rows, mean_and_quantiles, slices, thin
+from bayesvol.fit.bootstrap import BootstrapForecast
 from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.prior_weight import persistence_note, prior_note
 from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point_table, posterior_table
 from bayesvol.fit.versions import library_versions
-from bayesvol.models.base import Model
-from bayesvol.models.conditional import Conditional
-from bayesvol.models.invertibility import runaway_problems
-from bayesvol.models.prior_text import implied_half_life, prior_set
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_text import implied_half_life, prior_set
+from bayesvol.models.returns.base import is_garch_type
+from bayesvol.models.returns.invertibility import runaway_problems
 from bayesvol.seeds import Seed, generator, whole_seed
 
 _METHODS = {"nuts": "NUTS", "mle": "maximum likelihood", "map": "the posterior mode", "fixed": "given parameters"}
+_FORECASTS = {"model": Forecast, "bootstrap": BootstrapForecast}
+_BOOTSTRAPPED_DRAWS = 200
+_LIKELIHOODS = {"exact": "", "approximate": ", with an approximate likelihood", "pseudo": ", with a pseudo-likelihood"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +94,11 @@ class Fit:
     def history(self) -> Data | None:
         """The earlier values that were passed as `history`."""
         return None if self.sample.history is None else self.sample.history.copy()
+
+    @property
+    def exog(self) -> pd.DataFrame | None:
+        """The regressors of the history, of `data`, and of any later dates that the fit has been given."""
+        return None if self.sample.exog is None else self.sample.exog.copy()
 
     @property
     def n_obs(self) -> int:
@@ -297,18 +309,27 @@ class Fit:
     def news_impact(self, shocks: Any = None, prob: float = 0.95) -> pd.DataFrame:
         """Give tomorrow's E[e²] as a function of today's residual, with an interval as in `volatility`.
 
-        The state today is the one that a long run at the data's own mean square leaves.
+        The state today is the one that a long run at the data's own mean square leaves. Regressors are 0.
         """
-        if not hasattr(self.model, "news_curves"):
+        if not is_garch_type(self.model):
             raise InputError(f"{self.model.name} has no news impact curve: its variance is no function of returns.")
-        curves = self.model.news_curves(self.flat_draws, shocks, self.model.scales(self.sample)["size"] ** 2)
+        p = self.model.layout.split(self.flat_draws.T)
+        size = self.model.recursion_scales(p, self.model.scales(self.sample))["size"]
+        curves = self.model.news_curves(self.flat_draws, shocks, float(np.median(size)) ** 2)
         values = mean_and_quantiles(curves.to_numpy().T, self._levels(prob))
         return pd.DataFrame(values, curves.index, ["variance", "lower", "upper"][: values.shape[1]])
 
     # What comes next.
 
     def forecast(
-        self, horizon: int = 1, seed: Seed = None, *, paths: int | None = None, series: str | int | None = None
+        self,
+        horizon: int = 1,
+        seed: Seed = None,
+        *,
+        paths: int | None = None,
+        series: str | int | None = None,
+        exog: Exog = None,
+        shocks: str = "model",
     ) -> Forecast:
         """Forecast the dates after the last one of `data`.
 
@@ -321,11 +342,33 @@ class Fit:
             The least number of paths to simulate; it is rounded up to a multiple of the number of draws.
         series : str or int, optional
             Which of a model's several series.
+        exog : DataFrame, optional
+            The regressors of the dates to come. By default they are the later rows of the table that the fit was
+            given, and the calendar's own.
+        shocks : {"model", "bootstrap"}
+            Draw the innovations from the model's distribution, or from the data's own (filtered historical
+            simulation). The second uses at most 200 draws of a posterior.
         """
         horizon, draws = require_count("horizon", horizon), self.flat_draws
+        if shocks not in _FORECASTS:
+            raise unknown_name("shocks", shocks, _FORECASTS)
+        if shocks == "bootstrap":
+            if not self.model.is_garch_type:
+                raise InputError(f"{self.model.name} has no innovations to resample. Leave out shocks.")
+            draws = thin(draws, min(len(draws), _BOOTSTRAPPED_DRAWS))
         default = min(self.model.forecast_paths, max(2 * BLOCK // horizon, 1000))
         each = math.ceil((default if paths is None else require_count("paths", paths)) / len(draws))
-        return Forecast(self.model, draws, self.sample, self.series_index(series), each, horizon, whole_seed(seed))
+        sample = self.sample_ahead(horizon, exog)
+        return _FORECASTS[shocks](self.model, draws, sample, self.series_index(series), each, horizon, whole_seed(seed))
+
+    def sample_ahead(self, horizon: int, exog: Exog = None) -> Sample:
+        """The fit's data with the regressors of the next `horizon` dates, if its model has any."""
+        self.model.refuse_unused(exog)
+        if not self.model.regressors:
+            return self.sample
+        sample = regressors.ahead(self.sample, limits.require_size("horizon", horizon, limits.HORIZON), exog)
+        self.model.check_regressors(sample)
+        return sample
 
     def replicate(self, count: int | None = None, seed: Seed = None) -> np.ndarray:
         """Simulate whole series in the place of `data`, as an array (count, dates), or (count, dates, series).
@@ -340,15 +383,21 @@ class Fit:
         values = np.concatenate(parts).swapaxes(1, 2)
         return values if self.model.series else values[..., 0]
 
-    def update(self, new: Any) -> Fit:
+    def update(self, new: DataLike, *, exog: Exog = None) -> Fit:
         """Move the state through later dates. The draws, the start and each earlier date's results stay as they are.
 
         Parameters
         ----------
         new : Series, array or list
             The values after the last one of `data`, in its units, and dated if it is.
+        exog : DataFrame, optional
+            The regressors of those dates and of any after them. By default, the later rows that the fit has already.
         """
+        self.model.refuse_unused(exog)
         sample = self.sample.extend(new)
+        if self.model.regressors:
+            sample = regressors.extend(self.sample, sample, exog)
+            self.model.check_regressors(sample)
         self.model.check_data(sample, self.sample.n_rows)
         moved = replace(self, sample=sample)
         if not self.is_risk_neutral:
@@ -430,7 +479,7 @@ class Fit:
         added = len(index) - self.n_obs
         spacing = f"{self.frequency.name} " if is_dated(index) else ""
         return [
-            f"{self.model.name} by {how}",
+            f"{self.model.name} by {how}{'' if self.is_risk_neutral else _LIKELIHOODS[self.model.likelihood_kind]}",
             f"{self.n_obs} {spacing}observations, {place(index, 0)} to {place(index, self.n_obs - 1)}"
             + (f"; updated through {added} more, to {place(index, -1)}" if added else ""),
             *(

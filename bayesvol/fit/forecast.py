@@ -12,8 +12,8 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit import risk
 from bayesvol.fit.blocks import BLOCK, slices
-from bayesvol.models.base import Model
-from bayesvol.models.conditional import Conditional
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.core.model import Model
 
 _SECONDS_A_STEP = 2e-5  # of one block, whatever its size
 _LESS = "Ask for fewer paths or a shorter horizon."
@@ -58,7 +58,8 @@ class Forecast:
         return self.model.condition(self._draws[part], self._sample, np.array([self._sample.n_rows]), self._series)
 
     def _blocks(self) -> list[slice]:
-        return list(slices(len(self._draws), self._paths_each * (self.horizon + self.model.footprint)))
+        width = 3 if self.model.regressors else 1  # each path carries the regressors' effects too
+        return list(slices(len(self._draws), self._paths_each * (width * self.horizon + self.model.footprint)))
 
     @property
     def _n_values(self) -> int:
@@ -205,7 +206,8 @@ class Forecast:
 
     @printed
     def __repr__(self) -> str:
-        return f"Forecast by {self.model.name} from {self.origin}\n{self.table.to_string(max_rows=20)}"
+        lines = [f"Forecast by {self.model.name} from {self.origin}", self.table.to_string(max_rows=20)]
+        return "\n".join([*lines, *self.model.notes])
 
     def _repr_html_(self) -> str:
         return self.table.to_html(max_rows=20)

@@ -29,7 +29,5 @@ def future_law(fit: Fit, horizon: int = 1, total: bool = False, draws: int = 200
     """
     if not isinstance(fit, Fit):
         raise InputError(f"future_law takes a Fit, not a {type(fit).__name__}. For given parameters, use fix().")
-    if not hasattr(fit.model, "future_law"):
-        raise InputError(f"{fit.model.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles().")
     some = thin(fit.flat_draws, min(require_count("draws", draws), len(fit.flat_draws)))
     return fit.model.future_law(some, fit.sample, limits.require_size("horizon", horizon, limits.HORIZON), bool(total))

@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayesvol.data.series import Sample, date_coordinate
 from bayesvol.errors import InputError
-from bayesvol.models.base import Model
-from bayesvol.models.parameters import Layout
+from bayesvol.models.core.model import Model
+from bayesvol.priors.parameters import Layout
 
 
 def over_draws(variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]], **coords: Any) -> xr.Dataset:
@@ -26,11 +26,12 @@ def by_parameter(layout: Layout, values: np.ndarray, names: list[str] | None = N
     coords = {}
     for name in layout.names if names is None else names:
         positions = list(layout.positions[name])
-        if len(positions) == 1:
+        parameter = layout.by_name[name]
+        if not parameter.is_list:
             variables[name] = (), values[..., positions[0]].copy()
         else:
-            variables[name] = (f"{name}_lag",), values[..., positions]
-            coords[f"{name}_lag"] = np.arange(1, len(positions) + 1)
+            variables[name] = (parameter.dimension,), values[..., positions]
+            coords[parameter.dimension] = parameter.coordinate
     return over_draws(variables, **coords)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from bayesvol.models.base import Model
-from bayesvol.models.parameters import Scales
-from bayesvol.models.prior_text import prior_sample
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_text import prior_sample
+from bayesvol.priors.parameters import Scales
 
 _LEFT_OF_PRIOR = 0.5  # the prior decides a quantity if the posterior keeps more of its variance than this
 _NEAR_ONE, _AT_ONE = 0.99, 0.999
@@ -34,7 +34,7 @@ def decided_by_prior(model: Model, draws: np.ndarray, scales: Scales) -> list[st
 
 def _compared(model: Model, draws: np.ndarray) -> Mapping[str, np.ndarray]:
     own = {model.layout.labels[i]: draws[:, i] for i in model.space.free}
-    return own | {"persistence": np.broadcast_to(model.persistence(model.layout.split(draws.T)), len(draws))}
+    return own | {"persistence": model.persistence_of(draws)}
 
 
 def prior_note(model: Model, draws: np.ndarray, scales: Scales) -> list[str]:
@@ -46,7 +46,7 @@ def prior_note(model: Model, draws: np.ndarray, scales: Scales) -> list[str]:
 
 def persistence_note(model: Model, draws: np.ndarray) -> list[str]:
     """Say if persistence presses on 1, for a posterior's draws or one estimate."""
-    persistence = np.broadcast_to(model.persistence(model.layout.split(draws.T)), len(draws))
+    persistence = model.persistence_of(draws)
     median, upper = np.quantile(persistence, [0.5, 0.975], method="nearest")
     if not (median >= _NEAR_ONE and upper >= _AT_ONE):
         return []

@@ -15,12 +15,12 @@ from bayesvol.data.atomic import atomic_path
 from bayesvol.data.series import Data, Sample
 from bayesvol.errors import InputError
 from bayesvol.fit import stored_labels
-from bayesvol.models.base import Model
-from bayesvol.models.registry import model_class, model_from_dict, model_to_dict
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import model_class, model_from_dict, model_to_dict
 
 FORMAT = 2
 _PLAIN_FIELDS = ("method", "problems", "on_bound", "details", "versions")
-_GROUPS = ("constant_data", "observed_data", "posterior", "sample_stats")
+_GROUPS = ("constant_data", "observed_data", "posterior", "regressors", "sample_stats")
 _SIGNATURE, _SEAL = b"\x89HDF\r\n\x1a\n", b"bayesvol-sha256:"
 _SEAL_LENGTH = len(_SEAL) + 32
 
@@ -40,11 +40,14 @@ def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
         }
     if sample.history is not None:
         made["constant_data"] = _dated("history", sample.history)
+    if sample.exog is not None:
+        made["regressors"] = _dated("exog", sample.exog)
     record = {name: fit[name] for name in _PLAIN_FIELDS} | {
         "model": _model_record(model),
         "n_fitted": sample.n_fitted,
         "data": stored_labels.describe(sample.data),
         "history": None if sample.history is None else stored_labels.describe(sample.history),
+        "exog": None if sample.exog is None else stored_labels.describe(sample.exog),
         "statistics": list(fit["statistics"]),
         "own_covariance": covariance,
     }
@@ -106,11 +109,12 @@ def _chains(draws: np.ndarray) -> Group:
 def _posterior(model: Model, draws: np.ndarray) -> Group:
     group = _chains(draws)
     for name, positions in model.layout.positions.items():
-        if len(positions) == 1:
+        parameter = model.layout.by_name[name]
+        if not parameter.is_list:
             group[name] = ("chain", "draw"), draws[..., positions[0]], {}
         else:
-            group[f"{name}_lag"] = (f"{name}_lag",), np.arange(1, len(positions) + 1), {}
-            group[name] = ("chain", "draw", f"{name}_lag"), draws[..., list(positions)], {}
+            group[parameter.dimension] = (parameter.dimension,), parameter.coordinate, {}
+            group[name] = ("chain", "draw", parameter.dimension), draws[..., list(positions)], {}
     return group
 
 
@@ -212,9 +216,10 @@ def _fields(record: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
         return stored_labels.rebuild(record[key], arrays[group]["date"], arrays[group][name])
 
     history = None if record["history"] is None else data("history", "constant_data", "history")
+    exog = None if record.get("exog") is None else data("exog", "regressors", "exog")
     return {name: record[name] for name in _PLAIN_FIELDS} | {
         "model": model,
-        "sample": Sample(data("data", "observed_data", model.kind), history, record["n_fitted"]),
+        "sample": Sample(data("data", "observed_data", model.kind), history, record["n_fitted"], exog),
         "draws": np.concatenate([stored[name] for name in model.layout.names], axis=-1),
         "problems": tuple(record["problems"]),
         "statistics": {name: arrays["sample_stats"][name] for name in record["statistics"]},

@@ -8,8 +8,8 @@ import numpy as np
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.conditions import Conditions, estimate, prepare
-from bayesvol.models.base import Model
-from bayesvol.models.gamma.process import Process, accumulate, unroll
+from bayesvol.models.core.model import Model
+from bayesvol.models.variance.gamma.process import Process, accumulate, unroll
 
 # In units of one over the mean absolute change of the series.
 _FREQUENCIES = np.array([0.2, 0.7, 2.0])
@@ -98,6 +98,6 @@ def ecf(model: Model, data: Any, history: Any = None) -> Fit:
         With one draw and a J test, as from `gmm`. Its standard errors take the model's law to be true.
     """
     sample = prepare("ecf", model, data, history, _COUNT)
-    if not hasattr(model, "process"):
+    if "ecf" not in model.estimators:
         raise InputError(f"{model.name} has no exact conditional characteristic function. Use gmm or mle.")
     return estimate(_Characteristic(model, sample), "ecf")

@@ -1,19 +1,16 @@
 """Faults of an estimate that neither a search nor a sampler's diagnostics see, and their causes in words."""
 
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 
 from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, warn
 from bayesvol.fit.blocks import slices, thin
 from bayesvol.inference.ties import Ties
-from bayesvol.models.base import Model
-from bayesvol.models.invertibility import TOLERATED_SHARE, is_invertible
-from bayesvol.models.returns import ReturnsModel
-from bayesvol.models.returns_filter import ReturnsRecursion
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.target import Target
+from bayesvol.models.returns.base import is_garch_type
+from bayesvol.models.returns.filter import ReturnsRecursion
+from bayesvol.models.returns.invertibility import TOLERATED_SHARE, is_invertible
 
 _CHECKED_DRAWS = 200
 _MANY_TIES = 0.05
@@ -25,11 +22,7 @@ def invertible_at(target: Target, values: np.ndarray) -> bool:
     likelihood = target.likelihood
     if not isinstance(recursion := likelihood.kernel.recursion, ReturnsRecursion):
         return True
-    model = replace(recursion.model, start=likelihood.constants[0]) if len(likelihood.constants) else recursion.model
-    fitted = likelihood.weights != 0
-    history = None if fitted.all() else pd.Series(likelihood.data[0, ~fitted])
-    sample = Sample(pd.Series(likelihood.data[0, fitted]), history, int(fitted.sum()))
-    return bool(is_invertible(model, values[None], sample)[0])
+    return bool(is_invertible(recursion.model, values[None], likelihood)[0])
 
 
 def review(
@@ -53,11 +46,12 @@ def review(
 
 def invertibility_problems(model: Model, draws: np.ndarray, sample: Sample) -> tuple[str, ...]:
     """Say so if the filter is not invertible at an estimate, or under a good part of some draws (n, labels)."""
-    if not isinstance(model, ReturnsModel):
+    if not is_garch_type(model):
         return ()
     some = thin(draws, min(len(draws), _CHECKED_DRAWS))
+    likelihood = model.likelihood(sample.fitted())
     blocks = slices(len(some), 8 * sample.n_rows * model.footprint)
-    share = np.mean([~x for part in blocks for x in is_invertible(model, some[part], sample.fitted())])
+    share = np.mean([~x for part in blocks for x in is_invertible(model, some[part], likelihood)])
     if share <= TOLERATED_SHARE:
         return ()
     where = "at this estimate" if len(draws) == 1 else f"under {share:.0%} of the draws"

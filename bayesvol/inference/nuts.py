@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol import compat, limits
+from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Sample
 from bayesvol.errors import ConvergenceWarning, InputError, require_count, unknown_name, warn
 from bayesvol.fit.fit import Fit
@@ -19,8 +20,8 @@ from bayesvol.inference.guard import Guard
 from bayesvol.inference.point import require_free
 from bayesvol.inference.rough import BUDGET, Remedy, blunted, find_remedy
 from bayesvol.inference.search import find_peak
-from bayesvol.models.base import Model
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.target import Target
 from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
@@ -95,6 +96,7 @@ def sample(
     progress: bool = True,
     *,
     history: Any = None,
+    exog: Exog = None,
     target_accept: float | None = None,
 ) -> Fit:
     """Draw from a model's posterior by NUTS.
@@ -118,6 +120,8 @@ def sample(
         Whether to show a progress bar in a terminal or a notebook.
     history : Series, array or list, optional
         Earlier values, which run through the recursion but add no likelihood terms.
+    exog : DataFrame, optional
+        The regressors that the model names, matched by date. The row of a date holds what was known before its value.
     target_accept : float, optional
         Higher values take smaller steps, which cures divergences. If it is not given and up to 1% of the draws
         diverge, sampling is done once more at 0.99. `fit.details["settings"]` has the value that was used.
@@ -131,7 +135,9 @@ def sample(
     chosen = dict(require_estimable(model).sampler_defaults)
     chosen |= {name: x for name, x in (("tune", tune), ("target_accept", target_accept)) if x is not None}
     settings = Settings(draws=draws, chains=chains, seed=whole_seed(seed), sampler=sampler, **chosen)
-    return posterior_fit(model, model.prepare(data, history), settings, cores, progress, retry=target_accept is None)
+    return posterior_fit(
+        model, model.prepare(data, history, exog=exog), settings, cores, progress, retry=target_accept is None
+    )
 
 
 def posterior_fit(
@@ -140,7 +146,7 @@ def posterior_fit(
     """`sample`, for data that have been checked. With `retry`, a few divergences lead to a run with smaller steps."""
 
     def build() -> Any:
-        from bayesvol.models.pymc_graph import build_model
+        from bayesvol.models.core.pymc_graph import build_model
 
         return build_model(model, sample.fitted())
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol import limits
+from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Sample
 from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, warn
 from bayesvol.fit.fit import Fit
@@ -14,9 +15,9 @@ from bayesvol.inference.density import Density
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.faults import review
 from bayesvol.inference.search import box_limits, find_peak
-from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
-from bayesvol.models.target import Target
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.core.target import Target
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def point_fit(model: Model, sample: Sample, method: str, found: Maximum, **more:
     return Fit(model, sample, draws[None], method, problems, found.on_bound, **more)
 
 
-def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
+def mle(model: Model, data: Any, history: Any = None, *, exog: Exog = None, starts: int | None = None) -> Fit:
     """Fit a model by maximum likelihood.
 
     Priors matter only as limits: a number fixes its parameter, and the estimate stays in each prior's support.
@@ -120,6 +121,8 @@ def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = No
         In any units, oldest first.
     history : Series, array or list, optional
         Earlier values, which run through the recursion but add no likelihood terms.
+    exog : DataFrame, optional
+        The regressors that the model names, matched by date. The row of a date holds what was known before its value.
     starts : int, optional
         How many starting points to climb from. By default several for under 2000 dates or over 8 parameters,
         and else one.
@@ -130,11 +133,11 @@ def mle(model: Model, data: Any, history: Any = None, *, starts: int | None = No
         With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`. It has
         `converged=False`, with the cause in `problems`, if no maximum was found or the filter is not invertible there.
     """
-    sample = require_estimable(model).prepare(data, history)
+    sample = require_estimable(model).prepare(data, history, exog=exog)
     return point_fit(model, sample, "mle", maximise(model.target(sample), starts=starts))
 
 
-def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None = None) -> Fit:
+def find_map(model: Model, data: Any, history: Any = None, *, exog: Exog = None, starts: int | None = None) -> Fit:
     """Find the posterior mode.
 
     It is that of a density in the quantities that the priors are stated on: the parameters under the weak priors, and
@@ -142,7 +145,7 @@ def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None
 
     Parameters
     ----------
-    model, data, history, starts
+    model, data, history, exog, starts
         As for `mle`.
 
     Returns
@@ -150,21 +153,21 @@ def find_map(model: Model, data: Any, history: Any = None, *, starts: int | None
     Fit
         With one draw.
     """
-    sample = require_estimable(model).prepare(data, history)
+    sample = require_estimable(model).prepare(data, history, exog=exog)
     return point_fit(model, sample, "map", maximise(model.target(sample), prior=True, starts=starts))
 
 
-def fix(model: Model, data: Any, params: Mapping[str, Any], history: Any = None) -> Fit:
+def fix(model: Model, data: Any, params: Mapping[str, Any], history: Any = None, *, exog: Exog = None) -> Fit:
     """Make a `Fit` from given parameters, without estimating anything.
 
     Parameters
     ----------
-    model, data, history
+    model, data, history, exog
         As for `mle`; any length of data will do.
     params : dict
         A number for each parameter, or a list for several lags, in the units of the data.
     """
-    sample = require_model(model).prepare(data, history, estimate=False)
+    sample = require_model(model).prepare(data, history, exog=exog, estimate=False)
     values = model.check_params(params, sample)
     fit = Fit(model, sample, values[None, None], "fixed")
     model.check_fit(values[None], sample)

@@ -1,6 +1,6 @@
 """The Yule-Walker estimator (Mohammadpour and Ziaeenejad), from the ARMA form of the squared residuals."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import optimize
@@ -9,10 +9,10 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, require_count, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.point import Maximum, point_fit
-from bayesvol.models.base import Model
-from bayesvol.models.garch import LinearVariance
-from bayesvol.models.registry import require_model
-from bayesvol.models.theory.linear import arma_autocorrelations
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.returns.garch import LinearVariance
+from bayesvol.models.returns.theory.linear import arma_autocorrelations
 
 _EDGE = 1e-4  # how near persistence may come to 1
 _NO_FOURTH = (
@@ -101,13 +101,14 @@ def yule_walker(model: Model, data: Any, history: Any = None, *, lags: int | Non
         With one draw and no standard errors. `details["largest_gap"]` is what is left of an autocorrelation.
     """
     names = set(require_model(model).layout.names)
-    if not isinstance(model, LinearVariance) or not names <= {"mu", "omega", "alpha", "beta"}:
+    if "yule_walker" not in model.estimators:
         raise InputError(
             f"Yule-Walker cannot estimate {model.name}. It takes GumbelGARCH, or GARCH with dist='normal', and a zero"
             " or constant mean. Use mle or sample."
         )
     if model.priors:
         raise InputError("Yule-Walker can neither use priors nor fix a parameter. Leave out priors, or use mle.")
+    model = cast(LinearVariance, model)
     lags = model.p + model.q if lags is None else require_count("lags", lags, model.p + model.q)
     sample = model.prepare(data, history)
     if lags > sample.n_fitted // 2:

@@ -30,7 +30,7 @@ class MixturePricer:
         limits.announce(f"Pricing at {horizon.days} days", seconds, "Fewer paths or draws are quicker.")
         value, delta = np.empty((2, BATCHES, len(self.laws), len(log_moneyness)))
         for i, law in enumerate(self.laws):
-            simulate = getattr(law, "variance_paths", law.simulate)
+            simulate = law.variance_paths
             pieces = max(1, min(BATCHES, self.paths * horizon.steps >> 20))
             sizes = map(len, np.array_split(np.arange(self.paths), pieces))
             total = np.concatenate([simulate(horizon.steps, size, self.rng)[0, 0].sum(axis=1) for size in sizes])

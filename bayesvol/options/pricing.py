@@ -12,7 +12,7 @@ from bayesvol.errors import AccuracyWarning, InputError, require_count, unknown_
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.returns import ReturnsModel
+from bayesvol.models.returns.base import is_garch_type
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.fourier_pricer import FourierPricer
 from bayesvol.options.horizon import Horizon
@@ -146,17 +146,13 @@ def _choose_pricer(
         return model.condition(some, sample, np.array([sample.n_rows]), series)
 
     first = law(fit.flat_draws[:1])
-    if (
-        model.kind_of(series) == "returns"
-        and not isinstance(model, ReturnsModel)
-        and not hasattr(first, "variance_paths")
-    ):
+    if model.kind_of(series) == "returns" and not model.is_garch_type and not first.has_hidden_variance:
         raise _no_price(model)
     if method is None:
-        method = "fourier" if hasattr(first, "total_cgf") else "simulation"
+        method = "fourier" if first.has_cumulant_function else "simulation"
     if method not in _METHODS:
         raise unknown_name("method", method, _METHODS)
-    if method == "fourier" and not hasattr(first, "total_cgf"):
+    if method == "fourier" and not first.has_cumulant_function:
         raise InputError(f"{model.name} has no cumulant function to invert. Use method='simulation'.")
     if method == "fourier" and paths is not None:
         raise InputError("Fourier inversion draws no paths. Leave out paths, or pass method='simulation'.")
@@ -167,9 +163,14 @@ def _choose_pricer(
         blocks = [chosen[i : i + _BLOCK] for i in range(0, len(chosen), _BLOCK)]
         return FourierPricer([first] if len(chosen) == 1 else [law(block) for block in blocks], factor), method
     if paths is None:
-        paths = _PATHS[isinstance(model, ReturnsModel)][len(chosen) > 1]
+        paths = _PATHS[model.is_garch_type][len(chosen) > 1]
     paths = BATCHES << ((limits.require_size("paths", paths, limits.PATHS, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
-    if isinstance(model, ReturnsModel):
+    if is_garch_type(model):
+        if model.regression.of_variance:
+            raise InputError(
+                f"The variance of {model.name} depends on regressors, whose path under the pricing measure is not"
+                " known. Price from a fit without variance_exog."
+            )
         return ReturnsPricer(model, chosen, sample, factor, paths, rng), method
     return MixturePricer([law(draw[None]) for draw in chosen], factor, paths, rng), method
 

@@ -38,7 +38,7 @@ def _state(value: Any, known: KnownFields) -> dict[str, object]:
     for field in compared:
         own = getattr(value, field.name)
         if AS_BEFORE in field.metadata:
-            counts = own != field.metadata[AS_BEFORE]
+            counts = fingerprint(own) != fingerprint(field.metadata[AS_BEFORE])
         else:
             counts = field.name in names or fingerprint(own) != fingerprint(_default(field))
         if counts:
@@ -82,7 +82,7 @@ def _parts(value: Any, parents: tuple[int, ...], known: KnownFields) -> list[str
     if isinstance(value, pd.Series):
         return each(value.name, value.index, value.to_numpy())
     if isinstance(value, pd.DataFrame):
-        return each(*(column for _, column in value.items()))
+        return each(*(column for _, column in value.items())) or each(value.index)
     if isinstance(value, Mapping):
         return ["mapping", *sorted(_digest(item, parents, known) for item in value.items())]
     if isinstance(value, Set):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvol.data.regressors import reach
 from bayesvol.data.series import place
 from bayesvol.errors import InputError, collected_warnings, require_count
 from bayesvol.evaluation.checks import check
@@ -19,7 +20,7 @@ from bayesvol.evaluation.verdicts import answers, verdict
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.risk import check_level
-from bayesvol.models.registry import model_to_dict
+from bayesvol.models.core.registry import model_to_dict
 from bayesvol.reporting import style
 from bayesvol.reporting.text import number
 from bayesvol.seeds import Seed, whole_seed
@@ -195,6 +196,9 @@ class Findings:
             raise InputError(f"units must be text such as '%', or a list with that of each series, not {units!r}.")
         self.fit, self.units = fit, [units] * count if isinstance(units, str) else units
         (self.horizon, self.level), self.seed = check_outlook(horizon, level), whole_seed(seed)
+        self.asked = self.horizon
+        # With no later regressors at all, the forecast of one step says what it lacks.
+        self.horizon = max(reach(fit.sample, self.horizon), 1)
         self.series = [
             SeriesFindings(fit, i, style.units_of(fit, self.units, i), self.horizon, self.level, self.seed, checking)
             for i in range(count)
@@ -244,6 +248,8 @@ class Findings:
         ]
         warned = [text for one in self.series for text in (*one.outlook.warnings, *one.checks.warnings)]
         missing = [f"There is no forecast. {one.outlook.reason}" for one in self.series if one.outlook.reason]
+        if self.horizon < self.asked and not missing:
+            missing = [f"The forecast has {self.horizon} of {self.asked} steps, since the regressors reach no further."]
         own = [*self.fit.notes, *self.fit.cautions(), *self.fit.details.get("warnings", ())]
         judged = [
             text for one in self.series if one.verdict.table is not None for text in one.verdict.table.attrs["notes"]

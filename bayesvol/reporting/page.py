@@ -10,9 +10,11 @@ from typing import Any
 
 import bayesvol
 from bayesvol.data.atomic import atomic_path
+from bayesvol.data.regressors import Exog
 from bayesvol.errors import InputError, collected_warnings
 from bayesvol.evaluation.tables import by_name, require_fit
 from bayesvol.fit.fit import Fit
+from bayesvol.models.core.registry import exog_for
 from bayesvol.reporting import sections
 from bayesvol.reporting.figures import drawing
 from bayesvol.reporting.findings import Findings, Units
@@ -31,6 +33,7 @@ def report(
     level: float = 0.01,
     seed: Seed = 0,
     compare: str | None = None,
+    exog: Exog = None,
 ) -> Path:
     """Write one self-contained HTML page on a fit, or on several with their comparison.
 
@@ -52,6 +55,8 @@ def report(
     compare : {"loo", "lfo", "aic", "bic"}, optional
         How `compare` ranks several fits. By default "loo" for posteriors and "bic" for point fits, which refit
         nothing, and "lfo" for a mixture of the two.
+    exog : DataFrame, optional
+        The regressors of the dates to forecast, as for `Fit.forecast`.
 
     Returns
     -------
@@ -60,6 +65,9 @@ def report(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, such as 'report.html', not a {type(path).__name__}.")
     fits = by_name(fit, "fits", lambda one: require_fit(one, "report").model.name)
+    if exog is not None:
+        own_exog = exog_for([require_fit(one, "report").model for one in fits.values()], exog)
+        fits = {name: one.update(one.data.iloc[:0], exog=own_exog(one.model)) for name, one in fits.items()}
     found = {name: Findings(require_fit(one, "report"), units, horizon, level, seed) for name, one in fits.items()}
     if compare is not None and len(found) == 1:
         raise InputError("compare ranks several fits. Pass a list of them, or leave it out.")

@@ -80,11 +80,11 @@ def of_fit(name: str, found: Findings) -> dict[str, Any]:
         "equation": fit.model.equation(),
         "priors": table(pd.DataFrame({"prior": priors}), "parameter", ("prior",)) if uses_priors else None,
         "fixed": [] if uses_priors else [f"{x} is {text}" for x, text in priors.items() if x not in free],
-        "region": [x.text for x in fit.model.space.constraints],
+        "region": list(dict.fromkeys(x.text for x in fit.model.space.constraints)),
         "summary": table(formatted(shown), "quantity"),
         "marginals": marginals,
         "traces": traces,
-        "news": picture("News impact curve", "medium", news) if hasattr(fit.model, "news_curves") else None,
+        "news": picture("News impact curve", "medium", news) if fit.model.is_garch_type else None,
         "series": [_of_series(one) for one in found.series],
     }
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.data.frequency import Frequency, step_name
+from bayesvol.data.regressors import Exog
 from bayesvol.errors import require_count, unknown_name
 from bayesvol.evaluation.predictive import replicated_statistics
 from bayesvol.evaluation.tables import require_fit
@@ -234,10 +235,11 @@ def forecast(
     units: str | None = None,
     series: Series = None,
     seed: Seed = 0,
+    exog: Exog = None,
 ) -> Axes:
     """Plot the forecast fan after the last dates: of the cumulative return, or of each value of another series."""
     index, _, units = _about(fit, "forecast", series, units)
-    ahead = fit.forecast(horizon, seed, series=index)
+    ahead = fit.forecast(horizon, seed, series=index, exog=exog)
     return draw_fan(ax, fit, ahead, index, units)
 
 
@@ -261,8 +263,9 @@ def volatility_forecast(
     units: str | None = None,
     series: Series = None,
     seed: Seed = 0,
+    exog: Exog = None,
 ) -> Axes:
     """Plot the last volatilities, and the forecast of each of the next `horizon`."""
     index, _, units = _about(fit, "volatility_forecast", series, units)
-    ahead = fit.forecast(horizon, seed, series=index)
+    ahead = fit.forecast(horizon, seed, series=index, exog=exog)
     return draw_volatility_ahead(ax, fit, ahead, index, units)

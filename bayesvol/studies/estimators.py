@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesvol.data.regressors import Exog
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import posterior_table
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.point import fix
-from bayesvol.models.base import Model
+from bayesvol.models.core.model import Model
 
 Method = str | Callable[..., Any]
 ESTIMATE_COLUMNS = ("estimate", "std_error", "lower", "upper")
@@ -30,7 +31,7 @@ _NAMED = {
     "moments": "by_moments",
     "pseudo": "by_pseudo_likelihood",
 }
-_SET_BY_STUDY = ("seed", "history", "progress")
+_SET_BY_STUDY = ("seed", "history", "exog", "progress")
 
 
 def by_moments(model: Any, data: Any) -> Fit:
@@ -121,9 +122,11 @@ class Estimator:
         """Refuse what would fail in every task, as far as that can be told without data."""
         if self.name in ("nuts", "mle", "map"):
             require_estimable(model)
-        needs = {by_moments: "match_moments", by_pseudo_likelihood: "pseudo"}
-        if any(self.function is known and not hasattr(model, need) for known, need in needs.items()):
+        needs = {by_moments: "moments", by_pseudo_likelihood: "pseudo"}
+        if any(self.function is known and need not in model.estimators for known, need in needs.items()):
             raise InputError(f"{model.name} has no estimator {self.name!r}. Use 'mle' or 'nuts'.")
+        if model.regressors and "exog" not in self._parameters:
+            raise InputError(f"The estimator {self.name} takes no exog, which {model.name} needs. Use 'mle' or 'nuts'.")
         if history and "history" not in self._parameters:
             raise InputError(f"The estimator {self.name} takes no history. Leave it out, or use another.")
 
@@ -131,12 +134,12 @@ class Estimator:
         wanted = {"seed": seed, "cores": 1, "progress": False}
         return {name: x for name, x in wanted.items() if name in self._parameters}
 
-    def __call__(self, model: Model, data: Any, seed: int, history: Any = None) -> Fit:
+    def __call__(self, model: Model, data: Any, seed: int, history: Any = None, exog: Exog = None) -> Fit:
         """Fit on one core and in silence."""
-        earlier = {} if history is None else {"history": history}
-        found = self.function(model, data, **self._supplied(seed) | dict(self.options) | earlier)
+        given = {name: x for name, x in (("history", history), ("exog", exog)) if x is not None}
+        found = self.function(model, data, **self._supplied(seed) | dict(self.options) | given)
         if isinstance(found, Mapping):
-            return replace(fix(model, data, found, history), method=self.name)
+            return replace(fix(model, data, found, history, exog=exog), method=self.name)
         if not isinstance(found, Fit):
             raise InputError(
                 f"The estimator {self.name} must return a Fit or a dict of parameters, not a {type(found).__name__}."

@@ -11,18 +11,20 @@ from typing import Any
 import pandas as pd
 
 from bayesvol.console import printed
-from bayesvol.errors import BayesvolWarning, ConvergenceWarning, InputError, collected_warnings, warn
+from bayesvol.data.regressors import Exog, reach
+from bayesvol.errors import BayesvolWarning, ConvergenceWarning, DataWarning, InputError, collected_warnings, warn
 from bayesvol.fit.fit import Fit, load
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.base import Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.registry import require_model
-from bayesvol.models.specs import Spec
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.models.core.specs import Spec
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task, TaskResult
 from bayesvol.seeds import Seed
 from bayesvol.studies.estimators import ESTIMATE_COLUMNS, Estimator, Method, estimates, health
 from bayesvol.studies.panel_data import Panel, as_panel, without_gaps
+from bayesvol.studies.panel_exog import PanelExog, as_panel_exog
 
 Key = tuple[Hashable, str]
 _FIT_FILE = "fit.nc"
@@ -117,6 +119,7 @@ def fit_many(
     method: Method = "nuts",
     *,
     history: Any = None,
+    exog: PanelExog = None,
     series_column: Hashable = None,
     column: Hashable = None,
     prob: float = 0.95,
@@ -144,6 +147,8 @@ def fit_many(
         `f(model, data)` that returns a `Fit` or a dict of parameters. It is given `seed` if it takes one.
     history : optional
         Earlier values of some or all of the series, in any of the forms of `panel`.
+    exog : DataFrame, or dict from series to DataFrame, optional
+        The regressors of the models that name any: one table for all series, or one for each.
     series_column, column : optional
         The labels and the values of a long table, where those are not evident.
     prob : float
@@ -173,6 +178,7 @@ def fit_many(
     labelled, estimator = _label_models(models), Estimator.of(method, options)
     series = as_panel(panel, series_column, column)
     earlier = as_history(history, series, series_column, column)
+    own_exog = as_panel_exog(exog, [spec.model for spec in labelled.values()], list(series))
     interval_levels(prob)
     for spec in labelled.values():
         estimator.check(spec.model, history is not None)
@@ -182,7 +188,7 @@ def fit_many(
     seed = run_seed(seed, folder)
     results = run_tasks(
         partial(_fit_one, estimator, prob, keep_fits),
-        _Jobs(labelled, series, earlier),
+        _Jobs(labelled, series, earlier, own_exog),
         settings={"method": estimator.name, **estimator.options, "prob": prob, "keep_fits": keep_fits},
         executor=executor,
         workers=workers,
@@ -241,14 +247,22 @@ def require_width(model: Model, series: Panel) -> None:
 
 
 class _Jobs(Mapping[Key, tuple[Any, ...]]):
-    """The model, sampler's settings, data and history of each fit, made on request."""
+    """The model, sampler's settings, data, history and any regressors of each fit, made on request."""
 
-    def __init__(self, models: Mapping[str, Spec], series: Panel, history: Callable[[Any], Any]) -> None:
-        self.models, self.series, self.history = models, series, history
+    def __init__(
+        self,
+        models: Mapping[str, Spec],
+        series: Panel,
+        history: Callable[[Any], Any],
+        exog: Callable[[Model, Hashable], Exog],
+    ) -> None:
+        self.models, self.series, self.history, self.exog = models, series, history, exog
 
     def __getitem__(self, key: Key) -> tuple[Any, ...]:
         spec = self.models[key[1]]
-        return spec.model, dict(spec.sampler), self.series[key[0]], self.history(key[0])
+        job = spec.model, dict(spec.sampler), self.series[key[0]], self.history(key[0])
+        # Left out where there are none, as in the folders of earlier releases.
+        return (*job, self.exog(spec.model, key[0])) if spec.model.regressors else job
 
     def __iter__(self) -> Iterator[Key]:
         return ((name, label) for name in self.series for label in self.models)
@@ -258,15 +272,14 @@ class _Jobs(Mapping[Key, tuple[Any, ...]]):
 
 
 def _fit_one(estimator: Estimator, prob: float, keep: bool, task: Task) -> dict[str, Any]:
-    model, sampler, data, history = task.payload
+    model, sampler, data, history, *exog = task.payload
     if isinstance(data, InputError):  # a series that could not be read
         raise data
     data, gaps = without_gaps(data)
     with collected_warnings() as warnings:
-        fit = estimator.with_defaults(sampler)(model, data, task.seed, history)
+        fit = estimator.with_defaults(sampler)(model, data, task.seed, history, *exog)
         found = {"n_obs": fit.n_obs, "converged": fit.converged, "estimates": estimates(fit, prob)}
-        law = fit.model.condition(fit.flat_draws, fit.sample, fit.rows[-1:] + 1)
-        more: dict[str, Any] = {"next_volatility": float(law.volatility().mean())}
+        more: dict[str, Any] = {"next_volatility": _next_volatility(fit)}
         more |= health(fit) if fit.is_posterior else {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
     found["more"] = more | {"gaps": gaps}
     found["warnings"] = " ".join(dict.fromkeys([*warnings, *fit.notes]))
@@ -275,6 +288,13 @@ def _fit_one(estimator: Estimator, prob: float, keep: bool, task: Task) -> dict[
     elif keep:
         found["fit"] = fit
     return found
+
+
+def _next_volatility(fit: Fit) -> float:
+    if not reach(fit.sample, 1):
+        warn("next_volatility is empty, since exog has no row for the date after the last.", DataWarning)
+        return float("nan")
+    return float(fit.model.condition(fit.flat_draws, fit.sample_ahead(1), fit.rows[-1:] + 1).volatility().mean())
 
 
 def _gather(results: list[TaskResult], labels: list[str], seed: int) -> PanelFits:

@@ -12,12 +12,12 @@ import pytensor.tensor as pt
 
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, collected_warnings, unknown_name
-from bayesvol.models.base import Model
-from bayesvol.models.market.blocks import named_priors
-from bayesvol.models.market.chart import Block
-from bayesvol.models.parameters import Scales
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.space import Room, Space
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.prior_blocks import named_priors
+from bayesvol.priors.draws import draw_prior
+from bayesvol.priors.market.chart import Block
+from bayesvol.priors.parameters import Scales
+from bayesvol.priors.space import Room, Space
 
 _LOCATION_SD = 1.5
 
@@ -148,15 +148,16 @@ def build_pooled(
             pm.Potential("joint_prior", space.log_joint(values, scales, blocks=separate))
         params = {}
         for name, positions in layout.positions.items():
-            if len(positions) == 1:
+            parameter = layout.by_name[name]
+            if not parameter.is_list:
                 params[name] = pm.Deterministic(name, values[positions[0]], dims="series")
             else:
-                built.add_coord(f"{name}_lag", np.arange(1, len(positions) + 1))
+                built.add_coord(parameter.dimension, parameter.coordinate)
                 stacked = pt.stack([values[i] for i in positions], axis=1)
-                params[name] = pm.Deterministic(name, stacked, dims=("series", f"{name}_lag"))
+                params[name] = pm.Deterministic(name, stacked, dims=("series", parameter.dimension))
         bare = replace(model, priors=None)
         for i, sample in enumerate(samples.values()):
             own = {name: x[i] for name, x in params.items()}
             with collected_warnings():  # given already, with the series' name
-                bare.observe(f"{model.kind}_{i}", sample.data, sample.history, **own)
+                bare.observe(f"{model.kind}_{i}", sample.data, sample.history, exog=sample.own_exog, **own)
     return built

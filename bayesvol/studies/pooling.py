@@ -22,12 +22,13 @@ from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted, interval_levels, posterior_table
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
-from bayesvol.models.base import Model
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.seeds import Seed, whole_seed
 from bayesvol.studies.estimators import ESTIMATE_COLUMNS, estimates
 from bayesvol.studies.panel import as_history, require_width
 from bayesvol.studies.panel_data import as_panel, without_gaps
+from bayesvol.studies.panel_exog import PanelExog, as_panel_exog
 
 _POOLED_NOTE = "These draws come from a partially pooled fit: the other series shaped this one's prior."
 
@@ -78,6 +79,7 @@ def pooled_model(
     spread: float = 0.5,
     centred: bool = False,
     history: Any = None,
+    exog: PanelExog = None,
     series_column: Hashable = None,
     column: Hashable = None,
 ) -> Any:
@@ -94,7 +96,7 @@ def pooled_model(
     Parameters
     ----------
     model : Model
-    panel, history, series_column, column
+    panel, history, exog, series_column, column
         As for `fit_many`. Series may differ in length and units.
     pooled : str or list of str, optional
         The parameters to pool; by default all that `priors` does not name. Each series has the model's own
@@ -112,7 +114,7 @@ def pooled_model(
     """
     from bayesvol.studies.pooled_graph import build_pooled
 
-    samples = _samples(model, panel, history, series_column, column)
+    samples = _samples(model, panel, history, exog, series_column, column)
     return build_pooled(model, samples, pooled, spread, centred)
 
 
@@ -124,6 +126,7 @@ def sample_pooled(
     spread: float = 0.5,
     centred: bool = False,
     history: Any = None,
+    exog: PanelExog = None,
     series_column: Hashable = None,
     column: Hashable = None,
     prob: float = 0.95,
@@ -148,7 +151,7 @@ def sample_pooled(
     settings = Settings(draws, tune, chains, whole_seed(seed), target_accept=target_accept)
     cores = None if cores is None else require_count("cores", cores)
     interval_levels(prob)
-    samples = _samples(require_estimable(model), panel, history, series_column, column)
+    samples = _samples(require_estimable(model), panel, history, exog, series_column, column)
     idata = compat.sample_pymc_model(
         build_pooled(model, samples, pooled, spread, centred),
         draws=draws,
@@ -195,17 +198,18 @@ def sample_pooled(
 
 
 def _samples(
-    model: Model, panel: Any, history: Any, series_column: Hashable, column: Hashable
+    model: Model, panel: Any, history: Any, exog: PanelExog, series_column: Hashable, column: Hashable
 ) -> dict[Hashable, Sample]:
     series = as_panel(panel, series_column, column)
     require_width(require_model(model), series)
     if len(set(map(str, series))) < max(len(series), 2):
         raise InputError("Pooling needs at least two series, with different names. For one, use sample().")
     earlier, samples = as_history(history, series, series_column, column), {}
+    own_exog = as_panel_exog(exog, [model], list(series))
     for name, data in series.items():
         try:
             with collected_warnings() as doubts:
-                samples[name] = model.prepare(without_gaps(data)[0], earlier(name))
+                samples[name] = model.prepare(without_gaps(data)[0], earlier(name), exog=own_exog(model, name))
         except InputError as error:
             raise InputError(f"The series {name!r} cannot be pooled: {error}") from None
         for doubt in doubts:

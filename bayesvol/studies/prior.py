@@ -8,13 +8,14 @@ import pandas as pd
 
 from bayesvol import limits
 from bayesvol.console import printed
+from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.base import Model
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.model import Model
+from bayesvol.models.core.registry import require_model
+from bayesvol.priors.draws import draw_prior
 from bayesvol.seeds import Seed, generator
 
 
@@ -51,7 +52,14 @@ class PriorPredictive:
 
 
 def prior_predictive(
-    model: Model, data: Any, draws: int = 500, *, history: Any = None, prob: float = 0.95, seed: Seed = None
+    model: Model,
+    data: Any,
+    draws: int = 500,
+    *,
+    history: Any = None,
+    exog: Exog = None,
+    prob: float = 0.95,
+    seed: Seed = None,
 ) -> PriorPredictive:
     """Simulate series from the priors, and set their statistics beside those of the data.
 
@@ -60,7 +68,7 @@ def prior_predictive(
 
     Parameters
     ----------
-    model, data, history
+    model, data, history, exog
         As for `sample`.
     draws : int
         How many sets of parameters to draw, each with one series.
@@ -72,7 +80,7 @@ def prior_predictive(
     -------
     PriorPredictive
     """
-    sample, rng = require_model(model).prepare(data, history), generator(seed)
+    sample, rng = require_model(model).prepare(data, history, exog=exog), generator(seed)
     (lower, upper), n = interval_levels(prob), sample.n_fitted
     values = draw_prior(
         model.space, model.prior_scales(sample), limits.require_size("draws", draws, limits.DRAWS, 2), rng
@@ -124,8 +132,11 @@ def at_fixed_scale(model: Model) -> Model:
     return model
 
 
-def scales_without_data(model: Model) -> dict[str, float]:
-    """The model's own scales, or an error unless the priors, the region and the start need no data."""
+def scales_without_data(model: Model, sample: Sample | None = None) -> dict[str, float]:
+    """The model's own scales, or an error unless the priors, the region and the start need no data.
+
+    `sample` holds the regressors of a model that has any.
+    """
     if model.start is None:
         raise InputError(
             "By default the start comes from the data, so the model cannot simulate as it fits. Give it"
@@ -133,9 +144,12 @@ def scales_without_data(model: Model) -> dict[str, float]:
         )
     slots = model.space.slots
     scaled = [x.parameter.name for x in slots if not x.stated and (x.parameter.power or x.parameter.unit)]
-    width = max(len(model.series), 1)
-    ramp = np.linspace(1, 2, 30 * width).reshape(30, width)
-    options = [model.prior_scales(Sample.of(ramp * size, series=model.series)) for size in (1.0, 7.0)]
+    width, rows = max(len(model.series), 1), 30 if sample is None else sample.n_fitted
+    ramp = np.linspace(1, 2, rows * width).reshape(rows, width)
+    exog = None if sample is None else sample.exog
+    options = [
+        model.prior_scales(replace(Sample.of(ramp * size, series=model.series), exog=exog)) for size in (1.0, 7.0)
+    ]
     one, other = (draw_prior(model.space, x, 50, np.random.default_rng(0)) for x in options)
     if not np.allclose(one, other, rtol=1e-9, atol=0):
         names = ", ".join(dict.fromkeys(scaled))

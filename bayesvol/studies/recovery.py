@@ -12,13 +12,14 @@ import pandas as pd
 
 from bayesvol import limits
 from bayesvol.console import printed
+from bayesvol.data.regressors import Exog, leading
 from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, is_machine_fault, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
 from bayesvol.inference.point import fix
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
 from bayesvol.seeds import Seed
@@ -96,6 +97,7 @@ def recovery(
     estimators: Method | Sequence[Method] | Mapping[str, Method] = "mle",
     replications: int = 100,
     *,
+    exog: Exog = None,
     horizon: int = 0,
     prob: float = 0.95,
     executor: Any = None,
@@ -121,6 +123,8 @@ def recovery(
         function may fit another model, and is then scored on its forecasts and the parameters in common.
     replications : int
         How many series for each design and length.
+    exog : DataFrame, optional
+        For a model with regressors, a row for each date of the longest series and its horizon.
     horizon : int
         How many further dates to simulate and forecast; with 0, none.
     prob : float
@@ -133,7 +137,7 @@ def recovery(
     Recovery
     """
     (model,), _ = priors_of_folder([require_model(model)], folder)
-    designs, chosen = _designs(model, params), _estimators(estimators)
+    designs, chosen = _designs(model, params, exog), _estimators(estimators)
     lengths = [limits.require_size("n", x, limits.OBSERVATIONS, MINIMUM_LENGTH) for x in (n if np.ndim(n) else [n])]  # type: ignore[union-attr]
     if not lengths or len(set(lengths)) < len(lengths):
         raise InputError(f"n must be a length, or a list of different lengths, not {n!r}.")
@@ -146,9 +150,12 @@ def recovery(
     interval_levels(prob)
     for estimator in chosen.values():
         estimator.check(model)
+    shared: dict[str, Any] = (
+        {"exog": leading(exog, model.regressors, max(lengths) + horizon).exog} if model.regressors else {}
+    )
     seed = run_seed(seed, folder)
     results = run_tasks(
-        partial(_replicate, model, chosen, horizon, prob),
+        partial(_replicate, model, chosen, horizon, prob, **shared),
         {(label, x, i): designs[label] for label in designs for x in lengths for i in range(replications)},
         settings={"model": model.outline, "estimators": list(chosen), "horizon": horizon, "prob": prob},
         executor=executor,
@@ -179,16 +186,19 @@ def _label(params: Params) -> str:
     return ", ".join(f"{name}={text(value)}" for name, value in params.items())
 
 
-def _designs(model: Model, params: Any) -> dict[str, dict[str, Any]]:
+def _designs(model: Model, params: Any, exog: Exog) -> dict[str, dict[str, Any]]:
     if isinstance(params, Mapping) and params and all(isinstance(x, Mapping) for x in params.values()):
         given: list[tuple[Any, Any]] = list(params.items())
     else:
         given = [(None, x) for x in (params if isinstance(params, list | tuple) else [params])]
+    model.refuse_unused(exog)
     designs = {}
     for label, design in given:
         try:
             checked = model.layout.to_user(model.check_params(design))
-            model.simulate(checked, 1, seed=0)
+            model.simulate(
+                checked, 1, seed=0, exog=None if not model.regressors else np.ones((1, len(model.regressors)))
+            )
         except InputError as error:
             raise InputError(f"The design {label or design!r} cannot be simulated. {error}") from None
         designs[_label(checked) if label is None else str(label)] = checked
@@ -217,10 +227,10 @@ def _quantities(model: Model, params: Params) -> dict[str, float]:
 
 
 def _replicate(
-    model: Model, estimators: Mapping[str, Estimator], horizon: int, prob: float, task: Task
+    model: Model, estimators: Mapping[str, Estimator], horizon: int, prob: float, task: Task, exog: Exog = None
 ) -> dict[str, Any]:
     n, (data_seed, fit_seed, path_seed) = task.key[1], spawn_seeds(task.seed, 3)
-    series = model.simulate(task.payload, n + horizon, seed=data_seed)
+    series = model.simulate(task.payload, n + horizon, seed=data_seed, exog=exog)
     data, came = series.iloc[:n], series.to_numpy().reshape(n + horizon, -1)[n:, 0]
 
     def moments(fit: Fit) -> np.ndarray:
@@ -230,10 +240,10 @@ def _replicate(
     # Bounds and short samples give warnings as a matter of course; `converged` keeps what matters.
     with collected_warnings():
         if horizon:
-            aims = np.array([came, came**2, *moments(fix(model, data, task.payload))])
+            aims = np.array([came, came**2, *moments(fix(model, data, task.payload, exog=exog))])
         for label, estimator in estimators.items():
             try:
-                fit = estimator(model, data, fit_seed)
+                fit = estimator(model, data, fit_seed, exog=exog)
                 found[label] = {"converged": fit.converged, "estimates": estimates(fit, prob)}
                 if horizon:
                     mean, variance = moments(fit)

@@ -11,15 +11,16 @@ import pandas as pd
 from bayesvol import limits
 from bayesvol.console import printed
 from bayesvol.data.frequency import DAILY
+from bayesvol.data.regressors import Exog, leading
 from bayesvol.errors import BayesvolWarning, InputError, collected_warnings, require_count, warn
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
-from bayesvol.models.base import MINIMUM_LENGTH, Model
-from bayesvol.models.folders import priors_of_folder
-from bayesvol.models.prior_draws import draw_prior
-from bayesvol.models.registry import require_model
+from bayesvol.models.core.folders import priors_of_folder
+from bayesvol.models.core.model import MINIMUM_LENGTH, Model
+from bayesvol.models.core.registry import require_model
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task
+from bayesvol.priors.draws import draw_prior
 from bayesvol.seeds import Seed
 from bayesvol.studies.estimators import Estimator, Method, health, spawn_seeds
 from bayesvol.studies.prior import at_fixed_scale, scales_without_data
@@ -119,6 +120,7 @@ def sbc(
     replications: int = 200,
     method: Method = "nuts",
     *,
+    exog: Exog = None,
     kept: int = 99,
     level: float = 0.01,
     executor: Any = None,
@@ -144,6 +146,8 @@ def sbc(
     replications : int
     method : "nuts" or callable
         A function `f(model, data, seed)` must return a posterior `Fit`.
+    exog : DataFrame, optional
+        For a model with regressors, at least `n` rows, which every series shares.
     kept : int
         How many evenly spaced draws to rank among. They must be nearly independent.
     level : float
@@ -159,14 +163,19 @@ def sbc(
     """
     (model,), _ = priors_of_folder([require_model(model)], folder)
     model = at_fixed_scale(model)
-    scales = scales_without_data(model)
     n, kept = limits.require_size("n", n, limits.OBSERVATIONS, MINIMUM_LENGTH), require_count("kept", kept)
+    model.refuse_unused(exog)
+    regressed = leading(exog, model.regressors, n) if model.regressors else None
+    scales = scales_without_data(model, regressed)
+    # By position, so that every series is undated and its priors are those of daily data.
+    shared: dict[str, Any] = {} if regressed is None else {"exog": regressed.own_exog}
     if not isinstance(level, float) or not 0 < level < 1:
         raise InputError(f"level is a probability, such as 0.01. It is not {level!r}.")
     estimator = _sampler(method, options, kept)
+    estimator.check(model)
     seed = run_seed(seed, folder)
     results = run_tasks(
-        partial(_replicate, model, scales, estimator, n, kept),
+        partial(_replicate, model, scales, estimator, n, kept, **shared),
         dict.fromkeys(range(limits.require_size("replications", replications, limits.REPLICATIONS))),
         settings={"model": model.outline, "n": n, "kept": kept, **estimator.options},
         executor=executor,
@@ -208,13 +217,13 @@ def _sampler(method: Method, options: dict[str, Any], kept: int) -> Estimator:
 
 
 def _replicate(
-    model: Model, scales: dict[str, float], estimator: Estimator, n: int, kept: int, task: Task
+    model: Model, scales: dict[str, float], estimator: Estimator, n: int, kept: int, task: Task, exog: Exog = None
 ) -> dict[str, Any]:
     own_seed, fit_seed = spawn_seeds(task.seed, 2)
     rng = np.random.default_rng(own_seed)
     truth = draw_prior(model.space, scales | {"days": DAILY.days}, 1, rng)
     with collected_warnings():
-        fit = estimator(model, model.simulate(model.layout.to_user(truth[0]), n, rng), fit_seed)
+        fit = estimator(model, model.simulate(model.layout.to_user(truth[0]), n, rng, exog=exog), fit_seed, exog=exog)
     if len(fit.flat_draws) < kept or fit.model.layout.labels != model.layout.labels:
         raise InputError(f"method must give at least {kept} posterior draws of the model's own parameters.")
     quantities = _quantities(fit, np.vstack([truth, thin(fit.flat_draws, kept)]))
@@ -230,6 +239,6 @@ def _replicate(
 def _quantities(fit: Fit, points: np.ndarray) -> dict[str, np.ndarray]:
     layout = fit.model.layout
     found = {layout.labels[i]: points[:, i] for i in fit.model.space.free}
-    found["persistence"] = np.broadcast_to(fit.model.persistence(layout.split(points.T)), len(points))
+    found["persistence"] = fit.model.persistence_of(points)
     # A sampler that returned the prior would pass on the parameters, but not on this (Modrák et al. 2023).
     return found | {"loglik": fit.terms(points).sum(axis=1)}

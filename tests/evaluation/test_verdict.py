@@ -31,7 +31,7 @@ def test_the_log_score_is_the_density_mixed_over_draws():
     [pytest.param(x, id=x.model.name, marks=[pytest.mark.slow] * (x.model.kind != "returns")) for x in all_cases()],
 )
 def test_every_model_has_a_log_score_and_a_verdict(case):
-    fit = bv.fix(case.model, case.model.simulate(case.params, 150, seed=1), case.params)
+    fit = case.fix(case.simulate(150, seed=1))
     assert fit.log_score().sum() == pytest.approx(fit.loglik)
     table = bv.verdict(fit)
     assert table["ok"].dtype == bool

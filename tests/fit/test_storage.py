@@ -189,9 +189,9 @@ def test_edited_values_are_refused(path, variable):
 
 def test_a_newer_format_asks_for_an_upgrade(posterior, path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT", 2)
+        patch.setattr(storage, "FORMAT", 99)
         posterior.save(path)
-    with pytest.raises(bv.InputError, match=r"newer format 2.*Upgrade"):
+    with pytest.raises(bv.InputError, match=r"newer format 99.*Upgrade"):
         bv.load(path)
 
 

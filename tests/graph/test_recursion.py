@@ -76,8 +76,8 @@ ONE_OF_EACH = {type(case.model): case for case in all_cases() if isinstance(case
     ],
 )
 def test_models_equal_plain_scan(case):
-    data = bv.datasets.sp500()[:30]
-    assert_same_as_plain_scan(case.model.likelihood(case.model.prepare(data)), case.model.check_params(case.params))
+    sample = case.prepare(case.model, bv.datasets.sp500()[:30].set_axis(case.series.index[:30]))
+    assert_same_as_plain_scan(case.model.likelihood(sample), case.model.check_params(case.params))
 
 
 @pytest.mark.parametrize("beta", [0.0, 0.88, 0.9999], ids=["no memory", "forgets", "never forgets"])

@@ -26,7 +26,7 @@ def drift_and_its_error(model, params):
     return means.mean() - 1, means.std(ddof=1) / np.sqrt(len(means))
 
 
-@each(OF_RETURNS)
+@each([case for case in OF_RETURNS if not case.model.regressors])
 def test_the_price_is_a_martingale_before_any_correction(case):
     drift, error = drift_and_its_error(case.model, case.params)
     # A conditional mean left in, of a hundredth of a daily deviation, would be 1e-3.

@@ -66,11 +66,12 @@ def test_the_verdict_is_that_of_the_best_fit(page, pair):
     best = bv.compare(pair, "loo").index[0]
     fit, text = pair[best], verdict(page)
     assert f"<b>{best}</b>, which ranks first" in text and "The sampler converged" in text
-    ahead, checks = fit.forecast(seed=0), bv.check(fit)
+    ahead, answers = fit.forecast(seed=0), bv.verdict(fit)
     for figure in (ahead.table["volatility"], ahead.value_at_risk(0.01), ahead.expected_shortfall(0.01)):
         assert f"<b>{figure.item():.2f} {UNITS}</b>" in text
-    failed = [name for _, name in checks.index[~checks["passed"]]]
-    assert failed and re.findall(r'class="aside">\((.*?)\)</span></li>', text) == failed
+    missed = [question.capitalize() for question in answers.index[~answers["ok"]]]
+    assert missed and re.findall(r"<dt>(.*?): a miss</dt>", text) == missed
+    assert all(finding in text for finding in answers["finding"])
 
 
 def test_in_chromium_wide_and_narrow(page, posterior, tmp_path):
@@ -96,7 +97,8 @@ def test_what_cannot_be_had_is_said(posterior, tmp_path):
     short = bv.fix(bv.GARCH(), posterior.data.to_numpy()[:5], PARAMS)
     heavy = bv.fix(bv.EGARCH(dist="t"), short.data[:4], PARAMS | {"gamma": 0, "nu": 5})
     page = bv.report([heavy, short], tmp_path / "report.html").read_text("utf-8")
-    assert "No checks could be made" in verdict(page) and "variance does not exist" in verdict(page)
+    assert "There is no verdict" in verdict(page) and "variance does not exist" in verdict(page)
+    assert "No checks could be made" in page
     assert "cannot be ranked" in page and "different data" in page
     assert not re.search(r"\bnan\b", re.sub("<[^>]*>", " ", page), re.IGNORECASE)
 

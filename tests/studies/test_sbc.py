@@ -67,7 +67,7 @@ def test_a_lost_replication_fails_the_test():
     ("change", "message"),
     [
         ({"model": bv.GARCH()}, "start="),
-        ({"model": bv.GARCH(start=1)}, "mu, omega scale with the data"),
+        ({"model": bv.GARCH(start=1, default_priors="weak")}, "mu, omega scale with the data"),
         ({"method": "mle"}, "need a posterior"),
         ({"draws": 10}, "more than the sampler's draws"),
         ({"level": 5}, "probability"),

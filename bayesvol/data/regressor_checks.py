@@ -1,0 +1,76 @@
+"""Regressors that cannot be estimated, or that seem to know the future."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.data import calendar
+from bayesvol.data.series import Sample
+from bayesvol.errors import DataWarning, InputError, warn
+
+_DEPENDENT = 1e-6  # what is left of a column of length 1, once the earlier ones are taken out
+_SAME_DAY = 0.6  # a rank correlation with the same day's size that no forecast reaches
+_MEASURES_VOLATILITY, _FEWEST = 0.15, 100
+
+
+def require_identified(sample: Sample, names: Sequence[str], *, with_constant: bool = True) -> None:
+    """Refuse a regressor that is constant over the fitted dates, or that the others add up to."""
+    values = sample.fitted_regressors(names)
+    span = f"from {sample.place(sample.n_history)} to {sample.place(sample.n_history + sample.n_fitted - 1)}"
+    for i, (name, x) in enumerate(zip(names, values, strict=True)):
+        if np.ptp(x) <= 1e-12 * abs(x[0]):
+            cure = " Name the days that the data have, but for one." if name in calendar.DAYS else " Leave it out."
+            raise InputError(f"The regressor {name} is constant at {x[0]:g} {span}, so it has no effect to find.{cure}")
+        own, *earlier = (_unit(each, with_constant) for each in (x, *values[:i]))
+        if earlier:
+            weights = np.linalg.lstsq(np.transpose(earlier), own)[0]
+            if np.linalg.norm(own - weights @ earlier) < _DEPENDENT:
+                others = ", ".join(other for other, w in zip(names, weights, strict=False) if abs(w) > _DEPENDENT)
+                raise InputError(
+                    f"The regressor {name} is collinear with {others}{' and a constant' * with_constant} {span}, so"
+                    " their effects cannot be told apart. Leave one out."
+                )
+
+
+def _unit(x: np.ndarray, centred: bool) -> np.ndarray:
+    x = x - x.mean() if centred else x
+    return x / np.linalg.norm(x)
+
+
+def warn_of_look_ahead(sample: Sample, names: Sequence[str]) -> None:
+    """Warn of a regressor that tracks the size of the same date's return, as that day's range or variance does."""
+    names = [name for name in names if not calendar.is_calendar(name)]
+    if sample.n_fitted < _FEWEST:
+        return
+    sizes = _ranks(abs(sample.fitted_values[0]))
+    for name, values in zip(names, sample.fitted_regressors(names), strict=True):
+        x = _ranks(values)
+        same = _unit(x, True) @ _unit(sizes, True)
+        if abs(same) > _SAME_DAY or _is_unlagged(np.sign(same) * x, sizes):
+            warn(
+                f"The regressor {name} tracks the size of the same date's return (rank correlation {same:.2f}), which"
+                " looks like look-ahead. The row of a date must hold what was known before its return: use"
+                f" exog['{name}'].shift().",
+                DataWarning,
+            )
+
+
+def _is_unlagged(x: np.ndarray, sizes: np.ndarray) -> bool:
+    """A measure of volatility that was known beforehand has the news of the previous return, and not of this one."""
+    if np.ptp(x[:-1]) == 0 or np.ptp(x[1:]) == 0:
+        return False
+    before = _unit(x[:-1], True)
+
+    def news(values: np.ndarray) -> np.ndarray:
+        values = _unit(values, True)
+        return values - before * (before @ values)
+
+    today, yesterday = (news(x[1:]) @ news(part) for part in (sizes[1:], sizes[:-1]))
+    spread = np.linalg.norm(news(x[1:])) * np.linalg.norm(news(sizes[1:]))
+    follows_the_past = _unit(x[1:], True) @ _unit(sizes[:-1], True) > _MEASURES_VOLATILITY
+    return bool(follows_the_past and today - yesterday > spread * max(0.1, 4 / np.sqrt(len(x))))
+
+
+def _ranks(x: np.ndarray) -> np.ndarray:
+    return pd.Series(x).rank().to_numpy()

@@ -1,0 +1,56 @@
+"""Filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper 1999)."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+from bayesvol.fit import risk
+from bayesvol.fit.forecast import Forecast
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.returns.conditional import ReturnsConditional
+
+
+class BootstrapForecast(Forecast):
+    """A forecast whose innovations are drawn from the data's own, as each draw of the parameters gives them.
+
+    Every figure comes from the paths, those of step 1 too, and so has a simulation error.
+    """
+
+    def _law(self, part: slice = slice(None)) -> Conditional:
+        sample, draws = self._sample, self._draws[part]
+        rows = np.arange(sample.n_history, sample.n_rows)
+        past = ReturnsConditional.filter(self.model, draws, sample, rows)  # type: ignore[arg-type]
+        coming = ReturnsConditional.filter(past.model, draws, sample, np.array([sample.n_rows]))
+        return replace(coming, pool=past.shock(sample.values[0, rows]))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By step: the `mean`, `variance`, `volatility` and `mean_square`, E[(r - mu)²], of the paths."""
+        centres = np.broadcast_to(np.ravel(super()._law().centre()), len(self._draws)).repeat(self._paths_each)
+        variance = self.paths.var(axis=0)
+        columns = {"mean": self.paths.mean(axis=0), "variance": variance, "volatility": np.sqrt(variance)}
+        return pd.DataFrame(
+            columns | {"mean_square": np.mean((self.paths - centres[:, None]) ** 2, axis=0)}, self.steps
+        )
+
+    def risk(self, level: float = 0.01) -> pd.DataFrame:
+        level = risk.check_level(level)
+        risk.require_paths(len(self.paths), level)
+        if level * len(self._sample.data) < 1:
+            raise InputError(
+                f"{len(self._sample.data)} past innovations say nothing of the level {level:g}. Use a longer series,"
+                " or leave out shocks='bootstrap'."
+            )
+        losses = -self.paths.cumsum(axis=1)
+        columns = [*risk.path_risk(losses, level), *risk.path_errors(losses, level)]
+        names = ["value_at_risk", "expected_shortfall", "var_error", "es_error"]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), self.steps)
+
+    def value_at_risk(self, level: float = 0.01) -> pd.Series:
+        return self.risk(level)["value_at_risk"]
+
+    def expected_shortfall(self, level: float = 0.01) -> pd.Series:
+        return self.risk(level)["expected_shortfall"]

@@ -1,0 +1,432 @@
+"""The contract of models of returns: one step and one observation law, from which all else follows."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import field
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvol.data.doubts import check_returns
+from bayesvol.data.series import Sample
+from bayesvol.distributions import SHOCKS, Shock
+from bayesvol.errors import InputError, unknown_name
+from bayesvol.graph import ops
+from bayesvol.graph.likelihood import Kernel, Likelihood
+from bayesvol.graph.native.expression import constant, is_linear, leaves, substitute
+from bayesvol.graph.ops import Value
+from bayesvol.graph.recursion import Scalars
+from bayesvol.models.core.defined import is_built_in
+from bayesvol.models.core.model import Model, memory_of
+from bayesvol.models.core.target import Target
+from bayesvol.models.returns import inheritance, long_run
+from bayesvol.models.returns.conditional import ReturnsConditional
+from bayesvol.models.returns.date import count_states, omega_slope
+from bayesvol.models.returns.filter import ReturnsRecursion
+from bayesvol.models.returns.means import Mean, mean_named
+from bayesvol.models.returns.regression import FIRST_STAGE, Regression, checked_names
+from bayesvol.models.returns.theory.base import Theory
+from bayesvol.priors.market import links
+from bayesvol.priors.market.beliefs import GENERAL, HEAVY, MarketChart
+from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
+from bayesvol.priors.prior import Prior
+from bayesvol.releases import AS_BEFORE
+
+_IN_MEAN = {"variance": "Var(e[t])", "volatility": "sd(e[t])"}
+
+
+class ReturnsModel(Model):
+    """A model in which the residual e is a rising function of a shock z, given a state that earlier e move.
+
+    A subclass lists its options, among them `dist` and `mean`, and states `variance_parameters`,
+    `variance_equation`, `initial_state`, `step`, `persistence` and `long_run_square`. Methods that take a state
+    are written with `bayesvol.ops`, so that they serve the scan, the compiled loops and NumPy alike.
+
+    It states the variance equation alone. The mean, the distribution and the regressors are separate parts, which
+    its options choose.
+
+    Parameters
+    ----------
+    in_mean : {"variance", "volatility"}, optional
+        Add `premium` times the conditional variance, or its root, to the return.
+    mean_exog, variance_exog : list of str
+        The columns of `exog=` that enter the mean, with `mean_coef`, and the variance, with `variance_coef`.
+        "weekday", "time_of_day" and the name of a day are made from the dates.
+    variance_link : {"multiplicative", "additive"}
+        Whether regressors x multiply the variance by exp(x · variance_coef), or add x · variance_coef to omega.
+    """
+
+    in_mean: str | None = field(default=None, kw_only=True, metadata={AS_BEFORE: None})
+    mean_exog: Sequence[str] = field(default=(), kw_only=True, metadata={AS_BEFORE: ()})
+    variance_exog: Sequence[str] = field(default=(), kw_only=True, metadata={AS_BEFORE: ()})
+    variance_link: str = field(default="multiplicative", kw_only=True, metadata={AS_BEFORE: "multiplicative"})
+
+    kind: ClassVar[str] = "returns"
+    is_garch_type: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        if not is_built_in(cls):
+            inheritance.replace_outdated(cls, ReturnsModel)
+        super().__init_subclass__()
+
+    if TYPE_CHECKING:
+
+        @property
+        def dist(self) -> str: ...
+        @property
+        def mean(self) -> str: ...
+
+    # What a model of returns states.
+
+    @abstractmethod
+    def variance_parameters(self) -> list[Parameter]:
+        """The parameters of the recursion."""
+
+    @abstractmethod
+    def variance_equation(self) -> str:
+        """The recursion in plain text."""
+
+    @abstractmethod
+    def initial_state(self, p: Params, start: Scalars) -> Scalars:
+        """The state at the first date, from the means of `start_terms`. By default start[0] is s."""
+
+    @abstractmethod
+    def step(self, p: Params, state: Scalars, e: Value) -> Scalars:
+        """The next date's state, after the residual e."""
+
+    @abstractmethod
+    def long_run_square(self, p: Params) -> Value:
+        """E e² under the stationary law, over draws; inf if it does not exist."""
+
+    # What it may change.
+
+    @property
+    def shock(self) -> Shock:
+        """The law of z."""
+        if not isinstance(self.dist, str) or self.dist not in SHOCKS:
+            raise unknown_name("dist", self.dist, SHOCKS)
+        return SHOCKS[self.dist]
+
+    def start_terms(self, p: Params, e: Value) -> Scalars:
+        """Functions of e whose means over the leading dates set the start."""
+        return [e * e]
+
+    def given_start(self, p: Params, s: Value) -> Scalars:
+        """What stands for those means when `start` is given."""
+        return [s]
+
+    def spread(self, p: Params, state: Scalars) -> Value:
+        """The factor on z: the root of h, which by default is state[0]."""
+        return ops.sqrt(state[0])
+
+    def to_shock(self, p: Params, state: Scalars, e: Value) -> tuple[Value, Value]:
+        """The shock that gives e, and the log of dz/de."""
+        spread = self.spread(p, state)
+        return e / spread, -ops.log(spread)
+
+    def to_residual(self, p: Params, state: Scalars, z: Value) -> Value:
+        """The inverse of `to_shock`."""
+        return self.spread(p, state) * z
+
+    @property
+    def centred(self) -> bool:
+        """Whether E[e | past] is always 0."""
+        return True
+
+    def residual_mean(self, p: Params, state: Scalars) -> Value:
+        """E[e | past]."""
+        return self.spread(p, state) * self.shock.mean(p)
+
+    def residual_square(self, p: Params, state: Scalars) -> Value:
+        """E[e² | past]."""
+        return self.spread(p, state) ** 2 * (1 + self.shock.mean(p) ** 2)
+
+    def residual_partial_mean(self, p: Params, state: Scalars, z: np.ndarray) -> np.ndarray:
+        """E[e; shock <= z | past], for arrays."""
+        return self.spread(p, state) * self.shock.partial_mean(p, z)
+
+    def expected_step(self, p: Params, state: Scalars) -> Scalars | None:
+        """E[next state | state], where it and `residual_square` are linear in the state. Else None."""
+        return None
+
+    def square_forecast(self, p: Params, state: Scalars, horizon: int) -> list[Value] | None:
+        """E e² at each step, over arrays, inf where it does not exist. None leaves it to simulation."""
+        squares = [self.residual_square(p, state)]
+        for _ in range(horizon - 1):
+            if (following := self.expected_step(p, state)) is None:
+                return None
+            state = following
+            squares.append(self.residual_square(p, state))
+        return squares
+
+    def resting_state(self, p: Params) -> Scalars:
+        """The state after a long run at the long-run level, from which news impact is measured."""
+        return self.initial_state(p, self.given_start(p, self.long_run_start(p)))
+
+    @property
+    def theory(self) -> Theory:
+        """What gives its long-run properties. The default suits any model whose first state is h."""
+        return Theory(self)
+
+    # What follows.
+
+    @property
+    def mean_part(self) -> Mean:
+        """The dynamics of the mean."""
+        return mean_named(self.mean)
+
+    @property
+    def regression(self) -> Regression:
+        """The regressors and their effects."""
+        return _regression(self.mean_exog, self.variance_exog, self.variance_link)
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return self.regression.names
+
+    @property
+    def scale_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("size", "level", *self.regression.scale_names)
+
+    def mu(self, p: Params) -> Value:
+        """The constant of the mean; 0 if it has none, whatever the variance equation calls its own parameters."""
+        return p["mu"] if self.mean_part.has_constant else 0.0
+
+    def __post_init__(self) -> None:
+        for option in ("mean_exog", "variance_exog"):
+            object.__setattr__(self, option, checked_names(option, getattr(self, option)))
+        if self.in_mean is not None and (not isinstance(self.in_mean, str) or self.in_mean not in _IN_MEAN):
+            raise unknown_name("in_mean", self.in_mean, _IN_MEAN)
+        Regression.of(self.mean_exog, self.variance_exog, self.variance_link)
+        object.__setattr__(self, "mean", self.mean_part.name)
+        super().__post_init__()
+
+    def check_options(self) -> None:
+        self.shock.parameters()
+        inheritance.require_inverse(self)
+
+    def parameters(self) -> list[Parameter]:
+        of_variance = self.regression.variance_parameters(self.variance_parameters())
+        of_mean = [*self.mean_part.parameters(), *self.regression.mean_parameters(), *self._premium()]
+        return [*self._constant(), *of_mean, *of_variance, *self.shock.parameters()]
+
+    @property
+    def _has_plain_constant(self) -> bool:
+        return self.mean_part.has_constant and not self.regression.of_mean and self.in_mean is None
+
+    def _constant(self) -> list[Parameter]:
+        """mu. Its default prior is on the average return, to which regressors and a premium add."""
+
+        def unit(p: Params, scales: Scales) -> tuple[Value, Value]:
+            typical = scales["size"] ** (2 if self.in_mean == "variance" else 1)
+            premium = 0.0 if self.in_mean is None else p["premium"] * typical
+            return scales["size"], -self.regression.usual_shift(p, scales) - premium
+
+        own = None if self._has_plain_constant else unit
+        mu = Parameter("mu", Prior("Normal", mu=0, sigma=1), 0.0, lower=-math.inf, power=1, unit=own)
+        return [mu] if self.mean_part.has_constant else []
+
+    def _premium(self) -> list[Parameter]:
+        power = -1 if self.in_mean == "variance" else 0
+        premium = Parameter("premium", Prior("Normal", mu=0, sigma=0.5), 0.0, -math.inf, power=power, stage=FIRST_STAGE)
+        return [] if self.in_mean is None else [premium]
+
+    def all_constraints(self, p: Params, scales: Scales) -> list[Constraint]:
+        return [*self.mean_part.constraints(p), *super().all_constraints(p, scales)]
+
+    def recursion_scales(self, p: Params, scales: Scales) -> Scales:
+        return self.regression.inner_scales(p["variance_coef"], scales) if self.regression.multiplies else scales
+
+    @property
+    def market_barrier(self) -> str:
+        # Yesterday's realized variance, for one, takes over most of the persistence and the level.
+        return "regressors are added to omega" if self.regression.adds else ""
+
+    def recursion_parameters(self) -> list[str]:
+        return [x.name for x in self.variance_parameters() if x.size]
+
+    def single_charts(self) -> list[MarketChart]:
+        charts = []
+        # Where the residuals are not centred, mu is no mean, and nothing is known of it.
+        if self._has_plain_constant and self.centred:
+            per_day = links.standardised(lambda given: (0.0, ops.sqrt(given.scales["days"])))
+            charts.append(MarketChart(self.layout, GENERAL))
+            charts[-1].believe("mu", "mu", "mu", links.over_size().then(per_day), HEAVY)
+        return [*charts, *self.shock.market_charts(self.layout)]
+
+    def market_chart(self) -> MarketChart | None:
+        """By default GARCH's, where persistence is beta plus a multiple of alpha, and the level is linear in omega."""
+        labels = self.layout.labels
+        if not {"omega", "alpha", "beta"} <= set(labels):
+            return None
+        unknowns = dict(zip(labels, leaves(len(labels)), strict=True))
+        p = self.layout.split(list(unknowns.values()))
+        try:
+            level, persistence = constant(self.unconditional_level(p)), constant(self.persistence(p))
+        except TypeError:  # written with NumPy, so it cannot be traced
+            return None
+        omega, alpha, beta = (unknowns[name] for name in ("omega", "alpha", "beta"))
+        if substitute(persistence, {alpha: 0}) is not beta or not (
+            is_linear(persistence, alpha) and is_linear(level, omega)
+        ):
+            return None
+        chart = self.chart_with_level(GENERAL)
+        chart.memory([chart.solve("alpha", "impact", self.persistence, without=["beta"])], ["beta"])
+        return chart
+
+    def chart_with_level(self, family: str) -> MarketChart:
+        """A chart in which the unconditional level has taken the place of omega."""
+        chart = MarketChart(self.layout, family)
+        chart.level(chart.solve("omega", "level", self.unconditional_level), self.level_to_volatility)
+        return chart
+
+    def unconditional_level(self, p: Params) -> Value:
+        return self.long_run_square(p)
+
+    def equation(self) -> str:
+        regression, dynamics = self.regression, self.mean_part.equation()
+        terms = [
+            *(["mu"] if self.mean_part.has_constant else []),
+            *(f"mean_coef[{name}] {name}[t]" for name in regression.of_mean),
+            *([f"premium {_IN_MEAN[self.in_mean]}"] if self.in_mean else []),
+            "y[t]" if self.mean_part.n_states else dynamics,
+        ]
+        lines = [f"r[t] = {' + '.join(terms)}", *([f"y[t] = {dynamics}"] if self.mean_part.n_states else [])]
+        effect = " + ".join(f"variance_coef[{name}] {name}[t]" for name in regression.of_variance)
+        if regression.multiplies:
+            lines.append(f"e[t] = exp(({effect}) / 2) u[t], and u follows the next lines in the place of e")
+        elif regression.adds:
+            lines.append(f"In the next lines omega stands for omega + {effect}")
+        at_zero = ["Long-run figures are those with these regressors at 0"] if effect else []
+        return "\n".join([*lines, self.variance_equation(), self.shock.describe(), *at_zero])
+
+    def scales(self, sample: Sample) -> dict[str, float]:
+        """`size` is the standard deviation of the fitted returns, and `level` is about the start s.
+
+        Both leave out what the mean's regressors explain.
+        """
+        fitted, coefficients = self.regression.unexplained(sample, self.mean_part.has_constant)
+        leading = sample.values[0, : sample.n_start]
+        if coefficients:
+            leading = leading - self.regression.shift(
+                {"mean_coef": coefficients}, list(sample.regressors[:, : sample.n_start])
+            )
+        size = float(fitted.std() or abs(fitted[0]) or 1.0)
+        level = leading.var() if self.mean_part.has_constant else np.mean(leading**2)
+        return {"size": size, "level": float(self.start or level)} | self.regression.scales(sample)
+
+    def target(self, sample: Sample) -> Target:
+        fitted = sample.fitted()
+        unexplained, coefficients = self.regression.unexplained(fitted, self.mean_part.has_constant)
+        own = self.guesses(fitted.with_values(unexplained) if coefficients else fitted)
+        own = [*own, *({**guess, **point} for guess in own[:1] for point in self.mean_part.guesses())]
+        guesses = [{**guess, "mean_coef": coefficients} for guess in own] if coefficients else own
+        return Target(self.space, self.likelihood(fitted), self.prior_scales(fitted), guesses)
+
+    def guesses(self, sample: Sample) -> list[Point]:
+        return [self.location_guess(sample)]
+
+    def location_guess(self, sample: Sample) -> dict[str, Any]:
+        """Where the search for the mean's parameters begins."""
+        return {"mu": float(sample.fitted_values.mean())} if self.mean_part.has_constant else {}
+
+    def check_data(self, sample: Sample, first_row: int = 0) -> None:
+        check_returns(sample, 0, first_row)
+
+    def check_regressors(self, sample: Sample, estimate: bool = False) -> None:
+        self.regression.check_signs(sample, self.variance_parameters())
+        if self.regression.adds:
+            omega_slope(self.structure)
+        if estimate:
+            self.regression.check_estimable(sample, self.mean_part.has_constant)
+
+    def likelihood(self, sample: Sample) -> Likelihood:
+        constants = np.array([] if self.start is None else [self.start])
+        recursion = ReturnsRecursion(self.structure)
+        return Likelihood(Kernel.of(recursion), recursion.columns(sample), sample.weights, sample.n_start, constants)
+
+    def condition(self, draws: np.ndarray, sample: Sample, rows: np.ndarray, series: int = 0) -> ReturnsConditional:
+        return ReturnsConditional.filter(self, draws, sample, rows)
+
+    @property
+    def footprint(self) -> int:
+        return count_states(self.structure)
+
+    def long_run_start(self, p: Params) -> np.ndarray:
+        return np.asarray(self.long_run_square(p))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (inheritance.memory_note(self),) if inheritance.has_outdated_memory(self) else ()
+
+    def derived(self, p: Params) -> dict[str, np.ndarray]:
+        if not inheritance.has_outdated_memory(self):
+            return super().derived(p) | self.long_run_figures(p)
+        measured = inheritance.measured_memory(self, p)
+        return {} if measured is None else memory_of(measured[0]) | {"long_run_volatility": np.sqrt(measured[1])}
+
+    def long_run_figures(self, p: Params) -> dict[str, np.ndarray]:
+        """What the summary shows of the unconditional level."""
+        return {"long_run_volatility": ops.sqrt(self.long_run_square(p))}
+
+    def stationary_moments(self, p: Params) -> dict[str, np.ndarray]:
+        return long_run.stationary_moments(self, p)
+
+    def moments(self, params: Point) -> dict[str, Any]:
+        """Give the long-run properties that some parameters imply.
+
+        Returns
+        -------
+        dict
+            `persistence`, `half_life` (in dates), `mean`, `variance` and `mean_square` (in the units of the returns),
+            and the `fourth_moment` and `kurtosis` of the residuals. A moment that does not exist is inf.
+        """
+        found, p = super().moments(params), self.layout.split(self.check_params(params)[:, None])
+        if not self.theory.applies(p):
+            return found
+        fourth, kurtosis = self.theory.fourth_moment_and_kurtosis(p)
+        return found | {"fourth_moment": fourth.item(), "kurtosis": kurtosis.item()}
+
+    def news_impact(self, params: Point, shocks: ArrayLike | None = None) -> pd.Series:
+        """Give tomorrow's E[e²] as a function of today's residual, from the long-run state.
+
+        Parameters
+        ----------
+        params : dict
+        shocks : array, optional
+            Residuals, in the units of the returns. By default, five long-run deviations either way.
+
+        Returns
+        -------
+        Series
+            In squared units, indexed by the residual.
+        """
+        return self.news_curves(self.check_params(params)[None], shocks).iloc[:, 0].rename("variance")
+
+    def news_curves(
+        self, draws: np.ndarray, shocks: ArrayLike | None = None, level: float | None = None
+    ) -> pd.DataFrame:
+        """`news_impact` with a column for each draw, from the state that `start=level` gives if that is set."""
+        p = self.layout.split(draws.T[:, :, None])
+        state = self.resting_state(p) if level is None else self.initial_state(p, self.given_start(p, level))
+        typical = np.median(np.asarray(self.residual_square(p, state)))
+        if not np.isfinite(typical):
+            if self.start is None:
+                raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
+            return self.news_curves(draws, shocks, self.start)
+        e = np.linspace(-5, 5, 101) * np.sqrt(typical) if shocks is None else np.atleast_1d(np.asarray(shocks, float))
+        if e.ndim != 1 or not np.isfinite(e).all():
+            raise InputError("shocks must be a list of finite residuals.")
+        return pd.DataFrame(np.asarray(self.residual_square(p, self.step(p, state, e))).T, pd.Index(e, name="shock"))
+
+
+_regression = cache(Regression.of)
+
+
+def is_garch_type(model: Model) -> TypeGuard[ReturnsModel]:
+    """`Model.is_garch_type`, in a form that tells a type checker too."""
+    return model.is_garch_type

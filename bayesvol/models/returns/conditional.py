@@ -1,0 +1,248 @@
+"""The distribution of returns given their past, and the paths that follow from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import InputError
+from bayesvol.graph.native.expression import leaves
+from bayesvol.graph.ops import Value
+from bayesvol.graph.recursion import Loop, Scalars
+from bayesvol.models.core.conditional import Conditional
+from bayesvol.models.returns import linear_mean
+from bayesvol.models.returns.date import Date, count_states
+from bayesvol.models.returns.filter import ReturnsRecursion, own_columns
+from bayesvol.models.returns.regression import Effects
+from bayesvol.priors.parameters import Params
+
+if TYPE_CHECKING:
+    from bayesvol.models.returns.base import ReturnsModel
+
+#: What a simulation keeps of each step: r - mu; its conditional mean and mean square; or e and its mean square.
+Kept = Literal["values", "moments", "residuals"]
+
+
+@cache
+def _onward_loop(model: ReturnsModel, kept: Kept) -> Loop:
+    """The inputs are the innovation, and those of the regressors' effects that the model has."""
+    p, own = model.layout.split(leaves(len(model.layout.labels))), count_states(model)
+    present = [x is not None for x in model.regression.effects(p, leaves(len(model.regressors)))]
+
+    def body(theta: Scalars, state: Scalars, row: Scalars) -> tuple[Scalars, Scalars]:
+        p, inputs = model.layout.split(theta), iter(row[1:])
+        date = Date(model, p, state[:own], state[own:], Effects(*(next(inputs) if has else None for has in present)))
+        u, known = model.to_residual(p, date.state, row[0]), date.deviation
+        outputs = [known + date.outer(u)]
+        if kept != "values":
+            drift = date.outer(model.residual_mean(p, date.state))
+            square = date.outer(date.outer(model.residual_square(p, date.state)))
+            moments = [known + drift, square + known * (known + 2 * drift)]
+            outputs = moments if kept == "moments" else [date.outer(u), square]
+        of_variance, of_mean = date.after_inner(u)
+        return [*of_variance, *of_mean], outputs
+
+    return Loop(body, len(model.layout.labels), own + model.mean_part.n_states, 1 + sum(present))
+
+
+@cache
+def _drift_loop(model: ReturnsModel) -> Loop:
+    def body(theta: Scalars, _: Scalars, state: Scalars) -> tuple[Scalars, Scalars]:
+        return [], [model.residual_mean(model.layout.split(theta), state)]
+
+    return Loop(body, len(model.layout.labels), 0, count_states(model))
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnsConditional(Conditional):
+    """The distributions of returns at some rows.
+
+    Attributes
+    ----------
+    model : ReturnsModel
+    draws : ndarray
+        (draws, labels).
+    states, mean_states : ndarray
+        Of the variance equation and of the mean, each as (draws, states, rows).
+    rows : ndarray
+    regressors : ndarray
+        (regressors, every row of the sample and the later ones that are known).
+    pool : ndarray, optional
+        (draws, innovations) to simulate with, in the place of the model's distribution.
+    """
+
+    model: ReturnsModel
+    draws: np.ndarray
+    states: np.ndarray
+    mean_states: np.ndarray
+    rows: np.ndarray
+    regressors: np.ndarray
+    pool: np.ndarray | None = None
+
+    @classmethod
+    def filter(cls, model: ReturnsModel, draws: np.ndarray, sample: Sample, rows: np.ndarray) -> Self:
+        """Run the recursion through the sample, and keep the state at the given rows."""
+        recursion, rows = ReturnsRecursion(model.structure), np.asarray(rows)
+        states = recursion.states(model.likelihood(sample), draws, rows)
+        states, mean_states = np.split(states, [count_states(recursion.model)], axis=1)
+        if recursion.window:
+            p = model.layout.split(draws.T[:, :, None])
+            entries = recursion.replayed(p, list(recursion.earlier_columns(own_columns(sample), rows)))
+            mean_states = np.stack([np.broadcast_to(x, (len(draws), len(rows))) for x in entries], axis=1)
+        return cls(model, draws, states, mean_states, rows, sample.regressors)
+
+    @cached_property
+    def p(self) -> Params:
+        """The parameters, each as (draws, 1)."""
+        return self.model.layout.split(self.draws.T[:, :, None])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of draws and of rows."""
+        return len(self.draws), len(self.rows)
+
+    def effects(self, step: int = 0) -> Effects:
+        """What the regressors do some steps after each row, as (draws, rows)."""
+        if not self.model.regressors:
+            return Effects()
+        if (
+            self.rows[-1] + step >= self.regressors.shape[1]
+            or np.isnan(x := self.regressors[:, self.rows + step]).any()
+        ):
+            raise InputError(f"The later values of {', '.join(self.model.regressors)} are needed. Pass them in exog=.")
+        return self.model.regression.effects(self.p, list(x))
+
+    @cached_property
+    def date(self) -> Date:
+        """What is known before each row's return."""
+        of_variance, of_mean = (list(x.swapaxes(0, 1)) for x in (self.states, self.mean_states))
+        return Date(self.model, self.p, of_variance, of_mean, self.effects())
+
+    @property
+    def state(self) -> Scalars:
+        """The variance equation's state, each entry as (draws, rows)."""
+        return self.date.state
+
+    @cached_property
+    def location(self) -> np.ndarray:
+        """The return less its residual, as an array that broadcasts to (draws, rows)."""
+        return np.asarray(self.centre() + self.date.deviation)
+
+    @cached_property
+    def _drift(self) -> Value:
+        if self.model.centred:
+            return 0.0
+        states = self.states if self.date.effects.extra is None else np.stack(np.broadcast_arrays(*self.state), axis=1)
+        loop = _drift_loop(self.model.structure)
+        return self.date.outer(loop(self.draws, np.empty((len(self.draws), 0)), states)[1][:, 0])
+
+    def centre(self) -> np.ndarray | float:
+        return np.asarray(self.model.mu(self.p))
+
+    def mean(self) -> np.ndarray:
+        return np.broadcast_to(self.location + self._drift, self.shape)
+
+    def variance(self) -> np.ndarray:
+        return self.date.outer(self.date.outer(self.model.residual_square(self.p, self.state))) - self._drift**2
+
+    def shock(self, x: np.ndarray | float) -> np.ndarray:
+        """The innovation z that gives the return x."""
+        return np.asarray(self.model.to_shock(self.p, self.state, self.date.inner(x - self.location))[0])
+
+    def standardise(self, x: np.ndarray | float) -> np.ndarray:
+        return self.shock(x) - self.model.shock.mean(self.p)
+
+    def cdf(self, x: np.ndarray | float) -> np.ndarray:
+        return self.model.shock.cdf(self.p, self.shock(x))
+
+    def sf(self, x: np.ndarray | float) -> np.ndarray:
+        return self.model.shock.sf(self.p, self.shock(x))
+
+    def quantile(self, level: np.ndarray | float) -> np.ndarray:
+        u = self.model.to_residual(self.p, self.state, self.model.shock.quantile(self.p, level))
+        return self.location + self.date.outer(u)
+
+    def partial_mean(self, x: np.ndarray | float) -> np.ndarray:
+        z = self.shock(x)
+        of_residual = self.date.outer(self.model.residual_partial_mean(self.p, self.state, z))
+        return self.location * self.model.shock.cdf(self.p, z) + of_residual
+
+    def _innovations(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        if self.pool is None:
+            return self.model.shock.sample(self.p, (len(self.draws), count), rng)
+        return np.take_along_axis(self.pool, rng.integers(self.pool.shape[1], size=(len(self.draws), count)), axis=1)
+
+    def _effects_ahead(self, horizon: int) -> list[np.ndarray]:
+        """Each effect that the model has, as (draws, rows, horizon)."""
+        if not self.model.regressors:
+            return []
+        self.effects(horizon - 1)  # refuses a horizon beyond the regressors
+        x = self.regressors[:, self.rows[:, None] + np.arange(horizon)]
+        effects = self.model.regression.effects(self.model.layout.split(self.draws.T[:, :, None, None]), list(x))
+        return [np.asarray(effect) for effect in effects if effect is not None]
+
+    def run(self, horizon: int, paths: int, rng: np.random.Generator, kept: Kept) -> np.ndarray:
+        """Simulate, and give what is `kept` as (1 or 2, draws, rows, paths, horizon)."""
+        n, rows = self.shape
+        inputs = self._innovations(rows * paths * horizon, rng).reshape(n, rows, paths, 1, horizon)
+        if effects := self._effects_ahead(horizon):
+            repeated = (np.broadcast_to(effect[:, :, None, None], inputs.shape) for effect in effects)
+            inputs = np.concatenate([inputs, *repeated], axis=3)
+        carried = np.concatenate([self.states, self.mean_states], axis=1).swapaxes(1, 2)
+        carried = np.repeat(carried.reshape(n * rows, -1), paths, axis=0)
+        theta = np.repeat(self.draws, rows * paths, axis=0)
+        outputs = _onward_loop(self.model.structure, kept)(theta, carried, inputs.reshape(len(theta), -1, horizon))[1]
+        return np.moveaxis(outputs.reshape(n, rows, paths, -1, horizon), 3, 0)
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
+        return self.run(horizon, paths, rng, "values")[0] + np.reshape(self.centre(), (-1, 1, 1, 1))
+
+    def _own_squares(self, horizon: int) -> np.ndarray | None:
+        """E u² at each step as (draws, rows, horizon), if there is a closed form, without later additive regressors."""
+        squares = self.model.square_forecast(self.p, self.state, horizon)
+        return (
+            None
+            if squares is None
+            else np.stack([np.broadcast_to(np.asarray(x), self.shape) for x in squares], axis=-1)
+        )
+
+    def _squares(self, horizon: int) -> np.ndarray | None:
+        """E e² at each step as (draws, rows, horizon), if there is a closed form."""
+        model = self.model
+        if not model.regression.adds:
+            own = self._own_squares(horizon)
+            if own is None or not model.regression.multiplies:
+                return own
+            return own * np.exp(2 * self._effects_ahead(horizon)[-1])
+        state, squares = self.state, [model.residual_square(self.p, self.state)]
+        for step in range(1, horizon):
+            if (following := model.expected_step(self.p, state)) is None:
+                return None
+            state = Date(model, self.p, following, [], self.effects(step)).state
+            squares.append(model.residual_square(self.p, state))
+        return np.stack(np.broadcast_arrays(*map(np.asarray, squares)), axis=-1)
+
+    def moments(self, horizon: int, paths: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        model, centre = self.model, np.reshape(self.centre(), (-1, 1, 1))
+        if horizon == 1:
+            mean = self.mean()[..., None]
+            return mean, self.variance()[..., None] + (mean - centre) ** 2
+        squares = self._squares(horizon)
+        is_linear = model.mean_part.is_linear and model.in_mean is None
+        shifts = self._effects_ahead(horizon)[0] if model.regression.of_mean else 0.0
+        if is_linear and model.centred:
+            mean = shifts + linear_mean.means(model.mean_part, self.p, self.date.mean_state, self.shape, horizon)
+            if squares is not None:
+                return centre + mean, linear_mean.variances(model.mean_part, self.p, squares) + mean**2
+        # Averaging each step's conditional moments leaves far less noise than averaging the returns would.
+        simulated, mean_square = self.run(horizon, paths, rng, "moments").mean(axis=3)
+        mean = mean if is_linear and model.centred else simulated
+        if squares is not None and is_linear and not model.mean_part.n_states:
+            return centre + mean, squares + shifts * (2 * mean - shifts)
+        # Paths cannot show that a moment does not exist.
+        own = self._own_squares(horizon)
+        return centre + mean, mean_square if own is None else np.where(np.isinf(own), np.inf, mean_square)
