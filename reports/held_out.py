@@ -118,7 +118,8 @@ def scores(forecasters: Mapping[str, Callable[[Window, int], dict[str, float]]],
 class Gain:
     """One forecaster's score less another's, in thousandths of a nat an observation, over windows.
 
-    The mean and its error leave out the `lost` windows, in which the other one gave some value no density.
+    The mean and its error leave out the windows in which either gave some value no density: `lost` counts ours
+    and then the other's.
     The error treats the windows of one calendar year as one cluster, since stocks share their shocks.
     """
 
@@ -127,18 +128,19 @@ class Gain:
     median: float
     wins: float
     count: int
-    lost: int
+    lost: tuple[int, int]
 
     @classmethod
     def of(cls, table: pd.DataFrame, ours: str, other: str) -> "Gain":
         gaps = 1000 * (table[ours, "score"] - table[other, "score"])
-        kept = gaps[gaps != np.inf]
+        kept = gaps[np.isfinite(gaps)]
+        ours_lost, other_lost = (int((~np.isfinite(table[name, "score"])).sum()) for name in (ours, other))
         by_year = (kept - kept.mean()).groupby(kept.index.get_level_values("date").year).sum()
         error = np.sqrt((by_year**2).sum() * len(by_year) / (len(by_year) - 1)) / len(kept)
-        return cls(kept.mean(skipna=False), error, gaps.median(), (gaps > 0).mean(), len(gaps), len(gaps) - len(kept))
+        return cls(kept.mean(), error, gaps.median(), (gaps > 0).mean(), len(gaps), (ours_lost, other_lost))
 
     def cells(self) -> dict[str, str]:
         mean = f"{self.mean:.1f}" if abs(self.mean) < 1e4 else f"{self.mean:.0e}"
         error = f"{self.error:.1f}" if self.error < 1e4 else f"{self.error:.0e}"
-        lost = f", without {self.lost} lost" if self.lost else ""
+        lost = ", lost {} against {}".format(*self.lost) if any(self.lost) else ""
         return {"mean gain": f"{mean} ({error}){lost}", "median": f"{self.median:.1f}", "wins": f"{self.wins:.0%}"}

@@ -42,8 +42,8 @@ def write(page: Page, data: Path) -> None:
         "Each model is fitted to one window. Its parameters are then held, and it forecasts each of the next",
         f"{SCORED} observations from those before. A **gain** is the market posterior's mean log score less another",
         "forecaster's, in thousandths of a nat an observation. Its standard error, in brackets, treats the windows of",
-        "one year as one cluster. **Wins** is the share of windows with a gain. A window is **lost** if the other",
-        "forecaster gave some value no density at all; it counts as a win, and is left out of the mean.",
+        "one year as one cluster. **Wins** is the share of windows with a gain. A forecaster has **lost** a window",
+        "if it gave some value no density at all. Such windows are counted, ours first, and left out of the mean.",
     )
     page.text(
         "The priors were [set](../docs/priors.md#where-the-numbers-come-from) on other series, up to",
@@ -127,7 +127,8 @@ def _against_weak(page: Page, cases: dict[str, tuple[bv.Model, list[Window]]], f
     gains = {label: Gain.of(table, "market", "weak") for label, table in tables.items()}
     page.table({first: label, "windows": x.count} | x.cells() | _costs(tables[label]) for label, x in gains.items())
     judged = [x.median if "Gumbel" in label else x.mean for label, x in gains.items()]
-    page.text(page.claim([gain >= 0 for gain in judged], statement))
+    no_more_lost = [x.lost[0] <= x.lost[1] for x in gains.values()]
+    page.text(page.claim([gain >= 0 for gain in judged] + no_more_lost, statement))
 
 
 def _other_models(page: Page, stocks: dict[str, pd.Series]) -> None:
@@ -138,9 +139,13 @@ def _other_models(page: Page, stocks: dict[str, pd.Series]) -> None:
         page,
         cases,
         "model",
-        "No model is worse on average under the market priors, with Gumbel GARCH judged by its median.",
+        "No model is worse on average or loses more windows under the market priors; Gumbel GARCH is judged by its"
+        " median.",
     )
-    page.text("One large fall in Gumbel's thin tail can cost millions of nats under either set, and decides its mean.")
+    page.text(
+        "One large fall in Gumbel's thin tail can decide its mean under either set. EGARCH is the least safe model on",
+        "one year: under either set the filter of some draws can run away on later dates, and `update` then refuses.",
+    )
 
 
 def _other_frequencies(page: Page, stocks: dict[str, pd.Series]) -> None:
