@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesvol.errors import InputError
+
 
 @cache
 def arviz() -> Any:
@@ -89,9 +91,14 @@ def run_nutpie(
     running = nutpie.sample(model, return_raw_trace=True, blocking=False, **settings)
     try:
         trace = running.wait().get_arrow_trace()
-    except BaseException:
+    except BaseException as error:
         if not running._sampler.is_empty(ignore_error=True):
             running.cancel()
+        if isinstance(error, RuntimeError) and "initialization points" in str(error):
+            raise InputError(
+                "The sampler found no point to begin from: the posterior density vanishes all around its mode, as where"
+                " the filter is not invertible. Use a longer series, tighter priors or a simpler model, such as GJR."
+            ) from None
         raise
     return list(zip(*trace, strict=True)) if isinstance(trace, tuple) else list(trace)
 

@@ -78,6 +78,14 @@ def collected_warnings() -> Iterator[list[str]]:
         _COLLECTED.reset(token)
 
 
+def warn_again(collected: Iterable[str]) -> None:
+    """Give each distinct warning of `collected_warnings` once."""
+    categories = {x.__name__: x for x in (BayesvolWarning, *BayesvolWarning.__subclasses__())}
+    for text in dict.fromkeys(collected):
+        category, _, message = text.partition(": ")
+        warn(message, categories[category])
+
+
 def are_warnings_collected() -> bool:
     """Tell whether this thread is within `collected_warnings`, where nothing is shown."""
     return _COLLECTED.get() is not None

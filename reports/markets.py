@@ -56,12 +56,22 @@ def setting_returns(data: Path) -> Markets:
 
 
 def setting_variances(data: Path) -> Markets:
-    """The daily variances that set the priors of ARG and GARG."""
+    """The daily variances that set the priors of the models of variances."""
     ranges = {}
     for name in ("ibm", "ge"):
         prices = _dated(data / f"{name}_ohlc_1998_2016.csv")
         ranges[name] = bv.range_variance(prices["high"], prices["low"])
     return _early({"realized": {"S&P 500": _dated(data / "spx_rv5_oxfordman.csv")["rv5"]}, "ranges": ranges})
+
+
+def setting_pairs(data: Path) -> Markets:
+    """Percent returns from close to close beside those variances, which set the priors of Realized GARCH."""
+    prices = {name: _dated(data / f"{name}_ohlc_1998_2016.csv")["close"] for name in ("ibm", "ge")}
+    returns = {name: bv.log_returns(x) for name, x in prices.items()} | {"S&P 500": bv.datasets.sp500()}
+    return {
+        market: {name: pd.DataFrame({"returns": returns[name], "variance": x}).dropna() for name, x in own.items()}
+        for market, own in setting_variances(data).items()
+    }
 
 
 def judging_returns(data: Path) -> Markets:

@@ -19,7 +19,7 @@ from scipy import optimize, special, stats
 
 import bayesvol as bv
 from bayesvol.errors import collected_warnings
-from bayesvol.inference.nuts import Settings, run_nuts
+from bayesvol.inference.nuts import Chains, Settings, run_nuts
 from bayesvol.models.core.model import space_under
 from bayesvol.models.core.prior_blocks import market_charts
 from bayesvol.models.core.target import Target
@@ -47,7 +47,17 @@ FAMILIES = {
     "ARG": [bv.ARG(q=1)],
     "ARG(q=0)": [bv.ARG(), bv.ARG(p=5)],
     "GARG": [bv.GARG()],
+    "HAR": [bv.HAR()],
+    "HAR(levels)": [bv.HAR(log=False)],
+    "RealizedGARCH": [bv.RealizedGARCH()],
+    "EWMA": [bv.EWMA(dist="t")],
+    "BetaTEGARCH(1)": [bv.BetaTEGARCH(1)],
+    "BetaTEGARCH(2)": [bv.BetaTEGARCH(2)],
+    "SV(normal)": [bv.SV(leverage=True)],
+    "SV(t)": [bv.SV(leverage=True, dist="t")],
 }
+# A window of these takes seconds, so they are set from every fourth of the first market's series.
+COSTLY, EVERY = ("SV(normal)", "SV(t)"), 4
 # Where the first round begins. No scale may end below `LEAST` times its scale here: a few dozen series that agree
 # closely do not show that every series will.
 FIRST = {
@@ -68,6 +78,20 @@ FIRST = {
     "shift": Belief(0.0, 1.0),
     "scale": Belief(-1.5, 0.8),
     "theta": Belief(0.7, 0.4),
+    "tilt": Belief(0.1, 0.2),
+    "fast_size": Belief(0.02, 0.04),
+    "fast_tilt": Belief(0.0, 0.03),
+    "fast_memory": Belief(1.5, 1.0),
+    "range": Belief(-0.8, 0.5),
+    "rho": Belief(-0.5, 0.8),
+    "week": Belief(0.3, 0.25),
+    "month": Belief(0.3, 0.25),
+    "sigma": Belief(-0.5, 0.5),
+    "gamma": Belief(-1.2, 0.8),
+    "phi": Belief(0.0, 0.3),
+    "xi": Belief(0.0, 0.5),
+    "tau1": Belief(0.0, 0.15),
+    "tau2": Belief(0.1, 0.2),
 }
 LEAST = 0.4
 _TINY = 1e-100
@@ -87,12 +111,12 @@ class Draws:
     quantities: list[Quantity]
 
 
-def windows(series: markets.Markets) -> Iterator[tuple[float, pd.Series]]:
+def windows(series: markets.Markets) -> Iterator[tuple[float, pd.Series | pd.DataFrame]]:
     """Cut the series. The first market has half of the weight, and the others share the rest."""
     for rank, own in enumerate(series.values()):
         cuts = [(x, round(len(x) / WINDOW)) for x in own.values()]
         parts = [x.iloc[rows] for x, count in cuts if count for rows in np.array_split(np.arange(len(x)), count)]
-        parts = [part for part in parts if np.mean(part == 0) <= MOST_ZEROS]
+        parts = [part for part in parts if np.mean(part.to_numpy() == 0) <= MOST_ZEROS]
         share = 0.5 if rank == 0 else 0.5 / (len(series) - 1)
         yield from ((share / len(parts), part) for part in parts)
 
@@ -104,7 +128,7 @@ def level_scale(series: markets.Markets, kind: str) -> float:
     """
     changes = []
     for x in (x for own in series.values() for x in own.values()):
-        years = x.to_numpy()[: len(x) // YEAR * YEAR].reshape(-1, YEAR)
+        years = pd.DataFrame(x).to_numpy()[: len(x) // YEAR * YEAR, 0].reshape(-1, YEAR)
         changes += list(np.diff(np.log(years.var(axis=1) if kind == "returns" else years.mean(axis=1))) / 2)
     return float(stats.logistic.fit(changes, floc=0)[1])
 
@@ -121,6 +145,13 @@ def first_table() -> Table:
     }
 
 
+def _mixed(chains: Chains) -> bool:
+    if not chains.statistics:  # it was stopped, since it made no headway
+        return False
+    diverging, effective = chains.statistics["diverging"].mean(), min(chains.diagnostics["ess_bulk"].values())
+    return diverging <= MOST_DIVERGING and effective >= FEWEST
+
+
 def sample_windows(model: bv.Model, family: str, table: Table, series: markets.Markets) -> Draws:
     """Sample each window's posterior under a table of beliefs."""
     space, weak, kept = space_under(model, table), model.with_default_priors("weak"), []
@@ -128,18 +159,16 @@ def sample_windows(model: bv.Model, family: str, table: Table, series: markets.M
         with collected_warnings():
             usual = weak.target(weak.prepare(data))
         chains = run_nuts(Target(space, usual.likelihood, usual.scales, usual.guesses), SETTINGS, 1, False)
-        diverging, effective = chains.statistics["diverging"].mean(), min(chains.diagnostics["ess_bulk"].values())
-        if diverging <= MOST_DIVERGING and effective >= FEWEST:
-            kept.append((weight, usual.scales["size"], chains.draws[0].T))
+        if _mixed(chains):
+            kept.append((weight, [usual.scales[name] for name in model.scale_names], chains.draws[0].T))
         else:
-            print(f"Left out, since the chain did not mix: {model.name} on {data.name} from {data.index[0]}")
+            print(f"Left out, since the chain did not mix: {model.name} on the window from {data.index[0]}")
     weights, sizes, draws = map(np.array, zip(*kept, strict=True))
     values = dict(zip(model.layout.labels, draws.swapaxes(0, 1), strict=True))
     # The recursion's chart comes last, and leaves the other parameters as they are.
     coordinates = market_charts(model)[-1].forward(values)[0]
-    return Draws(
-        weights, links.Given(coordinates, {"size": sizes[:, None], "days": 1.0}), _own_quantities(model, family)
-    )
+    scales = dict(zip(model.scale_names, sizes.T[:, :, None], strict=True)) | {"days": 1.0}
+    return Draws(weights, links.Given(coordinates, scales), _own_quantities(model, family))
 
 
 def log_density(draws: Draws, beliefs: dict[str, Belief]) -> np.ndarray:
@@ -181,14 +210,17 @@ def likeliest(sampled: list[Draws], interim: dict[str, Belief], level: float) ->
 def set_table(data: Path, kept: Table) -> Table:
     """Set the beliefs of every family that `kept` lacks."""
     table = first_table() | kept
-    series = {"returns": markets.setting_returns(data), "variance": markets.setting_variances(data)}
+    by_kind = {"returns": markets.setting_returns(data), "variance": markets.setting_variances(data)}
     for family, models in FAMILIES.items():
         if family in kept:
             continue
         kind = models[0].kind
+        series = markets.setting_pairs(data) if models[0].series else by_kind[kind]
+        if family in COSTLY:
+            series = series | {"stocks": dict(list(series["stocks"].items())[::EVERY])}
         for _ in range(ROUNDS):
-            sampled = [sample_windows(model, family, table, series[kind]) for model in models]
-            found = likeliest(sampled, table[family], level_scale(series[kind], kind))
+            sampled = [sample_windows(model, family, table, series) for model in models]
+            found = likeliest(sampled, table[family], level_scale(series, kind))
             table[family] = {name: x._replace(scale=WIDENING * x.scale) for name, x in found.items()}
         table[family] = found
         print(as_toml({family: found}), flush=True)

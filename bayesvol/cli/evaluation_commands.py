@@ -210,7 +210,9 @@ def backtest(
     if estimation.cores is not None:
         raise InputError("Each fit of a backtest runs on one core. Give --workers in place of --cores.")
     entries: list[Any] = [
-        bayesvol.NoVaS(_NOVAS[name.lower()]) if name.lower() in _NOVAS else bayesvol.read_spec(name, changes)
+        bayesvol.NoVaS(_NOVAS[name.lower()])
+        if name.lower() in _NOVAS
+        else source.suited(bayesvol.read_spec(name, changes))
         for name in models
     ]
     specs, where = [x for x in entries if isinstance(x, bayesvol.Spec)], executor_arguments(workers, scheduler)

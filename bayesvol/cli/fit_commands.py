@@ -8,7 +8,7 @@ import typer
 
 from bayesvol.cli.estimation import Estimation, fit_file, open_fit
 from bayesvol.cli.exog import ExogFile, with_exog
-from bayesvol.cli.options import Changes, ModelName, Out, SavedFit, SavedFits
+from bayesvol.cli.options import Changes, ModelOrAuto, Out, SavedFit, SavedFits
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, say
 from bayesvol.cli.results import Outlook, publish
 from bayesvol.cli.source import Source
@@ -18,8 +18,8 @@ OtherOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", hel
 
 
 def fit(
-    model: ModelName,
     out: Out,
+    model: ModelOrAuto = "auto",
     changes: Changes = None,
     exog: ExogFile = None,
     *,
@@ -29,11 +29,12 @@ def fit(
 ) -> int:
     """Fit a model to a file, and write its report.
 
-    Writes fit.nc, summary.json and report.html.
+    Without --model it samples a few good models of the file's kind of data, and mixes them. Writes fit.nc,
+    summary.json and report.html.
     """
     from bayesvol.models.core.specs import read_spec
 
-    spec = read_spec(model, changes)
+    spec = source.suited(read_spec(model, changes))
     read = with_exog(source.read(spec.model), spec.model, exog, source)
     out = make_folder(out)
     fitted = estimation.fit(spec, read)

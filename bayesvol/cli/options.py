@@ -8,6 +8,9 @@ import typer
 _MODEL = "A model's name, such as gjr or 'gjr(dist=t)', or a spec's name or file. `bayesvol models` lists them."
 
 ModelName = Annotated[str, typer.Option("--model", "-m", metavar="NAME_OR_SPEC", help=_MODEL)]
+ModelOrAuto = Annotated[
+    str, typer.Option("--model", "-m", metavar="NAME_OR_SPEC", help=f"{_MODEL} The default mixes several good models.")
+]
 ModelNames = Annotated[
     list[str],
     typer.Option("--model", "-m", metavar="NAME_OR_SPEC", help=f"{_MODEL} Give it once for each model."),

@@ -26,6 +26,7 @@ _EARLIER_PRIORS = "continues_weak_priors"
 
 def run_pipeline(pipeline: Pipeline, force: bool) -> int:
     """Write a folder for each model, and the comparison, summary and report of all. Give the exit code."""
+    pipeline = replace(pipeline, models={name: pipeline.source.suited(x) for name, x in pipeline.models.items()})
     inputs = _inputs(pipeline)
     out = make_folder(pipeline.out)
     with result_folder(out) as results:

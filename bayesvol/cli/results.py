@@ -61,6 +61,9 @@ def publish(fit: Fit, out: Path, arguments: dict[str, Any], *, is_new: bool = Tr
         write_page({fit.model.name: found}, out / "report.html")
     say("\n".join(fit.heading()[:2]))
     advise("\n".join(["", *found.lines()]))
-    print_table(formatted(style.summary(fit)), fit.priors_line() if fit.is_posterior else fit.heading()[2])
+    if found.overview.empty:
+        print_table(formatted(style.summary(fit)), fit.priors_line() if fit.is_posterior else fit.heading()[2])
+    else:
+        print_table(found.overview, "The members, with scores in thousandths of a nat above the mixture's")
     say(f"\nWrote fit.nc, summary.json and report.html in {out}")
     return SUCCESS if fit.converged else NOT_CONVERGED

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
+import io
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bayesvol.cli.output import say
-from bayesvol.errors import InputError, unknown_name
+from bayesvol.errors import InputError, collected_warnings, unknown_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bayesvol.data.reading import Reading
     from bayesvol.models.core.model import Model
+    from bayesvol.models.core.specs import Spec
 
 EXAMPLES = ("sp500", "nasdaq", "sp500_variance")
 # What each kind of input becomes.
@@ -127,6 +130,21 @@ class _Choice:
 @dataclass(frozen=True, kw_only=True)
 class Source(Format, _Choice):
     """FILE and how to read it."""
+
+    def suited(self, spec: Spec, *, of_panel: bool = False) -> Spec:
+        """Let `auto` take the candidates for what the file holds. Any other spec stays as it is."""
+        from bayesvol.models.mixture.auto import Auto
+
+        if not isinstance(spec.model, Auto):
+            return spec
+        if len(self.column or ()) == 2 and [name.lower() for name in self.input or ()] != ["range"]:
+            kind = "both"
+        else:
+            with redirect_stdout(io.StringIO()), collected_warnings():  # it is read again, for the model
+                kind = (self.read_panel() if of_panel else self.read()).kind
+        if kind == "counts":
+            raise InputError("auto has no models of counts. Give --model generalizedinar.")
+        return dataclasses.replace(spec, model=spec.model.for_kind(kind))
 
     def read(self, model: Model | None = None, earlier: Sequence[pd.Series | None] = ()) -> Input:
         """Read what a model needs, or without one whatever the file holds, and say what was taken.

@@ -59,7 +59,7 @@ def study(
     Writes table.csv, parameters.csv and the fits. Run it again to continue after a stop, or to add series or
     models. A bad series becomes a row with its error; the exit code is then 3.
     """
-    specs = [bayesvol.read_spec(name, changes) for name in models]
+    specs = [source.suited(bayesvol.read_spec(name, changes), of_panel=True) for name in models]
     if len({(spec.model.kind, spec.model.series) for spec in specs}) > 1 or specs[0].model.series:
         raise InputError("The models of a study must all take one series of one kind, such as returns.")
     if estimation.cores is not None:

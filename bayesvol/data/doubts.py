@@ -36,12 +36,17 @@ def check_returns(sample: Sample, series: int = 0, first_row: int = 0) -> None:
     check_units(sample, series, first_row, leave_out=explained)
 
 
-def _sign_of_prices(values: np.ndarray, name: str) -> str | None:
+def moves_like_prices(values: np.ndarray, share: float = 1.0) -> bool:
+    """Whether the typical step is small beside the typical value. A `share` below 1 asks for smaller steps still."""
     moving = values[values != 0]
     steps = abs(np.diff(moving))
     steps = steps[steps > 0]
     limit = next((limit for count, limit in _SMALL_STEPS if len(steps) + 1 >= count), None)
-    if limit is not None and np.median(steps) < limit * np.median(abs(moving)):
+    return limit is not None and bool(np.median(steps) < share * limit * np.median(abs(moving)))
+
+
+def _sign_of_prices(values: np.ndarray, name: str) -> str | None:
+    if moves_like_prices(values):
         return f"Each value is close to the one before, so {name} look like prices, log prices or gross returns"
     if len(values) >= _FEWEST_POSITIVE and values.min() > 0:
         return f"Every value is positive, so {name} look like prices or variances"

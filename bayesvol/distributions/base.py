@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesvol.errors import InputError
 from bayesvol.graph import ops
+from bayesvol.graph.native.expression import evaluate, gradient, leaves
 from bayesvol.graph.ops import Value
 from bayesvol.priors.market.beliefs import MarketChart
 from bayesvol.priors.parameters import Layout, Parameter, Params
@@ -103,6 +104,25 @@ class Shock(ABC):
             terms = np.log(weights * (z * z if squared else 1)) + slope * abs(z)
         return np.where(exists, special.logsumexp(terms, axis=-1), np.inf)
 
+    def scale_score(self, p: Params, z: Value) -> Value:
+        """The derivative of the log-density of a scaled innovation by the log of its scale, written with `ops`."""
+        names = [x.name for x in self.parameters()]
+        *shapes, unknown = leaves(len(names) + 1)
+        (slope,) = gradient([(self.logpdf(dict(zip(names, shapes, strict=True)), unknown), 1)], [unknown])
+        known = {unknown: z} | {leaf: p[name] for leaf, name in zip(shapes, names, strict=True)}
+        return -z * evaluate([slope], known, ops.apply)[0] - 1
+
+    def log_score_mean(self, p: Params, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
+        """log E exp(c (u + 1)) for the `scale_score` u, with c `rise` above 0 and `fall` below; inf if it is none."""
+        shapes = {x.name: np.asarray(p[x.name])[..., None] for x in self.parameters()}
+        z, weights = self.rule(shapes, step=0.2)
+        sizes = np.asarray(self.scale_score(shapes, z)) + 1
+        # The rule's own error in E[u + 1] = 1 would add up over the lags of a long memory.
+        sizes = sizes / np.sum(weights * sizes, axis=-1, keepdims=True)
+        with np.errstate(divide="ignore"):
+            terms = np.log(weights) + np.where(z > 0, rise[..., None], fall[..., None]) * sizes
+        return special.logsumexp(terms, axis=-1)
+
     def moment_limit(self, p: Params) -> Value | None:
         """The order from which moments are infinite; None if all exist."""
         return None
@@ -134,3 +154,10 @@ class Shock(ABC):
         t = np.arange(-3, math.log(self.reach) + step, step)
         nodes = np.exp(t - np.exp(-t))
         return list(zip(nodes.tolist(), (step * nodes * (1 + np.exp(-t))).tolist(), strict=True))
+
+
+def log_gamma_score_mean(power: np.ndarray | float, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """`Shock.log_score_mean` of a density that falls as exp(-|z|^power), whose score has a gamma distribution."""
+    with np.errstate(all="ignore"):
+        sides = [np.where(c * power < 1, -np.log1p(-c * power) / power, np.inf) for c in (rise, fall)]
+    return np.logaddexp(*sides) - math.log(2)

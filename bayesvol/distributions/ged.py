@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayesvol.distributions.base import Shock
+from bayesvol.distributions.base import Shock, log_gamma_score_mean
 from bayesvol.graph import ops
 from bayesvol.graph.ops import Value
 from bayesvol.priors.market import links
@@ -72,6 +72,9 @@ class GED(Shock):
 
     def moment(self, p: Params, order: int) -> Value:
         return 0.0 if order % 2 else 2 * self.side_moments(p, order)[0]
+
+    def log_score_mean(self, p: Params, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
+        return log_gamma_score_mean(p["nu"], rise, fall)
 
     def has_exponential_moments(self, p: Params) -> np.ndarray | bool:
         return p["nu"] > 1

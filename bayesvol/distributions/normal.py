@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from bayesvol.distributions.base import Shock
+from bayesvol.distributions.base import Shock, log_gamma_score_mean
 from bayesvol.graph import ops
 from bayesvol.graph.ops import Value
 from bayesvol.priors.parameters import Params
@@ -51,6 +51,9 @@ class Normal(Shock):
 
     def kurtosis(self, p: Params) -> Value:
         return 3.0
+
+    def log_score_mean(self, p: Params, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
+        return log_gamma_score_mean(2.0, rise, fall)
 
     def log_exponential_mean(self, p: Params, rise: np.ndarray, fall: np.ndarray, squared: bool = False) -> np.ndarray:
         def side(c: np.ndarray) -> np.ndarray:

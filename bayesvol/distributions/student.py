@@ -73,6 +73,14 @@ class StudentT(Shock):
         with np.errstate(all="ignore"):
             return ops.where(p["nu"] > order, 0.0 if order % 2 else self.absolute_moment(p, order), np.inf)
 
+    def scale_score(self, p: Params, z: Value) -> Value:
+        return (p["nu"] + 1) * (z * z) / (p["nu"] - 2 + z * z) - 1
+
+    def log_score_mean(self, p: Params, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
+        """(u + 1) / (nu + 1) has a beta distribution, whence the name Beta-t."""
+        size = p["nu"] + 1
+        return np.log((special.hyp1f1(0.5, size / 2, rise * size) + special.hyp1f1(0.5, size / 2, fall * size)) / 2)
+
     def moment_limit(self, p: Params) -> Value | None:
         return p["nu"]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesvol import limits
 from bayesvol.data.calendar import is_calendar
 from bayesvol.data.regressors import Exog
-from bayesvol.data.series import Sample, as_data, is_dated, place
+from bayesvol.data.series import DataLike, Sample, as_data, is_dated, place
 from bayesvol.errors import (
     AccuracyWarning,
     ConvergenceWarning,
@@ -22,6 +22,7 @@ from bayesvol.errors import (
     warn,
 )
 from bayesvol.evaluation.backtest_result import Backtest
+from bayesvol.evaluation.mixing import MixedReweighting
 from bayesvol.evaluation.novas import NoVaS
 from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
 from bayesvol.evaluation.tables import by_name, incomparable
@@ -32,8 +33,9 @@ from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import Settings
 from bayesvol.models.core.folders import priors_of_folder
 from bayesvol.models.core.model import MINIMUM_LENGTH, Model
-from bayesvol.models.core.registry import exog_for, require_model
-from bayesvol.models.core.specs import Spec
+from bayesvol.models.core.registry import exog_for
+from bayesvol.models.core.specs import Spec, as_spec
+from bayesvol.models.mixture.model import Mixture
 from bayesvol.parallel.run import run_seed
 from bayesvol.seeds import Seed
 
@@ -73,7 +75,8 @@ def backtest(
 
     Parameters
     ----------
-    models : Model, Spec or NoVaS; or a list of them, or a dict by name
+    models : Model, Spec, NoVaS or a name such as "auto"; or a list of them, or a dict by name
+        For a mixture of fits, pass its `model`. Its members are refitted, and its weights set, from each window.
     data : Series, array or list
         Oldest first; a DataFrame for models of several series.
     first : date or int, optional
@@ -119,7 +122,7 @@ def backtest(
         A window that fails, as with a search that did not converge or a filter that is not invertible, is not scored.
         It is listed in `failures`, with a warning, and the rest are kept.
     """
-    named = {name: _entry(x) for name, x in by_name(models, "models", _name).items()}
+    named = {name: _suited(_entry(x), data) for name, x in by_name(models, "models", _name).items()}
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
@@ -175,7 +178,11 @@ def _listed(values: Any) -> list[Any]:
 def _entry(model: Any) -> Spec | NoVaS:
     if isinstance(model, Fit):
         raise InputError("backtest fits its own models. Pass fit.model and fit.data, not the fit.")
-    return model if isinstance(model, Spec | NoVaS) else Spec(require_model(model))
+    return model if isinstance(model, NoVaS) else as_spec(model)
+
+
+def _suited(entry: Spec | NoVaS, data: DataLike) -> Spec | NoVaS:
+    return replace(entry, model=entry.model.suited_to(data)) if isinstance(entry, Spec) else entry
 
 
 def _name(model: Any) -> str:
@@ -187,13 +194,21 @@ def _forecaster(entry: Spec | NoVaS, method: str, sampler: dict[str, Any], max_k
     """What forecasts for an entry, and its usual number of dates between refits."""
     if isinstance(entry, NoVaS):
         return entry, POINT_SCHEDULE
-    if not require_estimable(entry.model).space.free:
-        return Reweighting(entry.model, "fixed", params={}), _POSTERIOR_SCHEDULE
-    if method != "nuts":
-        return Reweighting(entry.model, method), POINT_SCHEDULE
+    model = require_estimable(entry.model)
     own = {name: x for name, x in entry.sampler.items() if name not in ("cores", "seed", "progress")}
-    chosen: dict[str, Any] = {"draws": _DRAWS} | entry.model.sampler_defaults | own | sampler
-    return Reweighting(entry.model, method, Settings(**chosen), max_k), _POSTERIOR_SCHEDULE
+
+    def of_one(one: Model) -> Reweighting:
+        if not one.n_free:
+            return Reweighting(one, "fixed", params={})
+        if method != "nuts":
+            return Reweighting(one, method)
+        chosen: dict[str, Any] = {"draws": _DRAWS} | one.sampler_defaults | model.sampler_defaults | own | sampler
+        return Reweighting(one, method, Settings(**chosen), max_k)
+
+    schedule = POINT_SCHEDULE if method != "nuts" and model.n_free else _POSTERIOR_SCHEDULE
+    if isinstance(model, Mixture):
+        return MixedReweighting(model, {part.name: of_one(part.model) for part in model.parts}), schedule
+    return of_one(model), schedule
 
 
 def _require_known_ahead(named: dict[str, Spec | NoVaS], horizon: int, known_ahead: bool) -> None:
@@ -223,7 +238,7 @@ def _checked_data(
             continue
         samples[name] = entry.model.prepare(data, history, exog=own_exog(entry.model), estimate=False)
         if entry.model.regressors:
-            entry.model.check_regressors(samples[name], estimate=bool(entry.model.space.free))
+            entry.model.check_regressors(samples[name], estimate=bool(entry.model.n_free))
     if not models:
         if series not in (None, 0):
             raise InputError("NoVaS takes one series. Leave out series.")

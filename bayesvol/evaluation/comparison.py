@@ -7,61 +7,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from bayesvol.data.regressors import Exog
-from bayesvol.data.series import is_dated, place
+from bayesvol.data.series import place
 from bayesvol.errors import AccuracyWarning, ConvergenceWarning, InputError, collected_warnings, unknown_name, warn
 from bayesvol.evaluation.accuracy import mean_error
 from bayesvol.evaluation.loo import leave_one_out
+from bayesvol.evaluation.mixing import MixedReweighting
 from bayesvol.evaluation.reweighting import MAX_K, POINT_SCHEDULE, Reweighting, check_max_k
 from bayesvol.evaluation.soundness import failure
 from bayesvol.evaluation.tables import by_name, incomparable, noted, require_fit
 from bayesvol.evaluation.walk import Request, first_position, walk
+from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.fit import Fit
+from bayesvol.fit.several import require_same_data
 from bayesvol.inference.nuts import Settings
 from bayesvol.inference.point import mle
+from bayesvol.inference.stacking import stacking_weights
 from bayesvol.models.core.model import MINIMUM_LENGTH, Model
 from bayesvol.models.core.registry import require_model
 from bayesvol.seeds import Seed, whole_seed
 
 _CRITERIA = ("aic", "bic")
 METHODS = ("lfo", "loo", *_CRITERIA)
-
-
-def require_same_data(fits: Mapping[str, Fit]) -> None:
-    """Refuse fits whose likelihoods are not densities of the same values."""
-    (first, one), *others = fits.items()
-    for name, other in others:
-        a, b = one.sample.data, other.sample.data
-        if one.model.kind != other.model.kind or a.ndim != b.ndim:
-            fault = "they model different kinds of series"
-        elif a.shape != b.shape or one.n_obs != other.n_obs:
-            counts = (one.n_obs, other.n_obs) if one.n_obs != other.n_obs else (len(a), len(b))
-            fault = "they have {} and {} dates".format(*counts)
-        elif is_dated(a.index) and is_dated(b.index) and not (a.index == b.index).all():
-            fault = "their dates differ"
-        elif (differs := ~np.isclose(a, b, 1e-9, 1e-12 * np.abs(a.to_numpy()).max()).reshape(len(a), -1)).any():
-            fault = f"their values differ, first at {place(a.index, int(differs.any(axis=1).argmax()))}"
-        else:
-            continue
-        raise InputError(
-            f"{first} and {name} were fitted to different data: {fault}. Fit both to the same dates, in the same units."
-        )
-
-
-def stacking_weights(scores: np.ndarray) -> np.ndarray:
-    """The mixture of models with the best log score (Yao et al. 2018), from scores (dates, models)."""
-    densities, count = np.exp(scores - scores.max(axis=1, keepdims=True)), scores.shape[1]
-
-    # At the minimum of this the weights add to one, so it needs bounds alone.
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        mixture = densities @ weights
-        return weights.sum() - np.log(mixture).mean(), 1 - (densities / mixture[:, None]).mean(axis=0)
-
-    bounds, options = [(1e-12, None)] * count, {"ftol": 1e-15, "gtol": 1e-9}
-    found = optimize.minimize(loss, np.full(count, 1 / count), jac=True, bounds=bounds, options=options).x
-    return (found / found.sum()).round(8)
 
 
 def _failures(fits: Mapping[Any, Fit]) -> tuple[np.ndarray, list[str]]:
@@ -84,7 +52,7 @@ def _ranking(scores: pd.DataFrame, failed: np.ndarray) -> pd.DataFrame:
         )
     gaps = scores.sub(scores[scores.sum()[~failed].idxmax()], axis=0)
     weights = np.zeros(len(failed))
-    weights[~failed] = stacking_weights(scores.to_numpy()[:, ~failed])
+    weights[~failed] = stacking_weights(scores.to_numpy()[:, ~failed]).round(8)
     columns = {
         "elpd": scores.sum(),
         "se": [len(x) * mean_error(x) for x in scores.to_numpy().T],
@@ -95,7 +63,18 @@ def _ranking(scores: pd.DataFrame, failed: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _forecaster(name: str, fit: Fit, max_k: float) -> Reweighting:
+def _forecaster(name: str, fit: Fit, max_k: float) -> Reweighting | MixedReweighting:
+    if isinstance(fit, Ensemble):
+        return MixedReweighting(fit.model, {key: _of_one(key, own, max_k) for key, own in fit.fits.items()})
+    return _of_one(name, fit, max_k)
+
+
+def _is_estimate(fit: Fit) -> bool:
+    members = fit.fits.values() if isinstance(fit, Ensemble) else [fit]
+    return any(member.method in ("mle", "map") for member in members)
+
+
+def _of_one(name: str, fit: Fit, max_k: float) -> Reweighting:
     if fit.is_posterior:
         settings = replace(Settings(**fit.details.get("settings", {})), sampler="nutpie")
         return Reweighting(fit.model, "nuts", settings, max_k)
@@ -113,7 +92,7 @@ def _future(
         name: (
             _forecaster(name, fit, max_k),
             fit.sample,
-            POINT_SCHEDULE if fit.method in ("mle", "map") else len(index),
+            POINT_SCHEDULE if _is_estimate(fit) else len(index),
         )
         for name, fit in fits.items()
     }
@@ -191,7 +170,7 @@ def _criteria(fits: Mapping[Any, Fit], criterion: str, failed: np.ndarray) -> pd
         if fit.is_posterior:
             raise InputError(f"{criterion.upper()} needs point fits, and {name} is a posterior. Use 'lfo' or 'loo'.")
         own = replace(fit, sample=fit.sample.fitted())
-        rows[name] = len(fit.model.space.free), own.loglik, own.aic, own.bic
+        rows[name] = fit.model.n_free, own.loglik, own.aic, own.bic
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows)), ["parameters", "loglik", *_CRITERIA])
     gap = table[criterion] - table[criterion][~failed].min()
     odds = np.exp(-gap.mask(failed, np.inf) / 2)

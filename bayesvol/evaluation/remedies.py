@@ -8,13 +8,18 @@ import numpy as np
 from bayesvol.errors import InputError
 from bayesvol.fit.fit import Fit
 from bayesvol.models.core.model import Model
+from bayesvol.models.mixture.model import Mixture
 from bayesvol.models.returns.base import is_garch_type
 
 _RECENT = "a fit to the more recent dates"
-_LONGER_MEMORY = "more lags, as in ARG(q=1) or GARG(p=2)"
+_LONGER_MEMORY = "a longer memory, as in HAR() or GARG(p=2)"
 _OF_POSITIVE_SERIES = {
     "bias": f"{_LONGER_MEMORY}; and look at bv.outliers(fit)",
     "autocorrelation": _LONGER_MEMORY,
+}
+_OF_MIXTURES = {
+    ("returns", "autocorrelation"): "bv.average of fits that have mean='ar1'",
+    ("returns", "skew"): "bv.average of fits that have dist='skewt'",
 }
 _SHAPE_OF_POSITIVE_SERIES = "GARG(), whose shape moves with the level; and look at bv.outliers(fit)"
 
@@ -22,6 +27,8 @@ _SHAPE_OF_POSITIVE_SERIES = "GARG(), whose shape moves with the level; and look 
 def remedy(fit: Fit, kind: str, fault: str) -> str:
     """What to try for a fault that `verdict` names, in a series of some kind."""
     model = fit.model
+    if isinstance(model, Mixture):
+        return _OF_MIXTURES.get((kind, fault), f"{_RECENT}, and a look at bv.outliers(fit)")
     if kind != "returns":
         return _OF_POSITIVE_SERIES.get(fault, _SHAPE_OF_POSITIVE_SERIES)
     general = "GJR(dist='skewt', mean='ar1')"

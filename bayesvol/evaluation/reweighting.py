@@ -1,9 +1,9 @@
 """Forecasts from a model at many origins with one estimate: importance weights keep a posterior up to date."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.inference import point
 from bayesvol.inference.nuts import Settings, posterior_fit
+from bayesvol.models.core.conditional import Conditional
 from bayesvol.models.core.model import Model
 
 MAX_K = 0.7
@@ -58,6 +59,15 @@ def smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     return log_weights, np.inf if np.isnan(k) else k
 
 
+class Weighted(NamedTuple):
+    """A posterior at some rows: the distributions, the weights (draws, rows), and the draws by a row's position."""
+
+    rows: np.ndarray
+    law: Conditional
+    weights: np.ndarray
+    draws_at: Callable[[int], np.ndarray]
+
+
 @dataclass(frozen=True)
 class Reweighting:
     """A model with its estimator: "nuts" with `settings`, "mle", "map", or "fixed" with `params`."""
@@ -68,7 +78,8 @@ class Reweighting:
     max_k: float = MAX_K
     params: Mapping[str, Any] | None = None
 
-    def _estimate(self, sample: Sample, seed: int) -> Fit:
+    def estimate(self, sample: Sample, seed: int) -> Fit:
+        """Fit the sample's fitted dates."""
         data, exog = sample.fitted().data, sample.fitted().own_exog
         if self.settings is not None:
             checked = self.model.prepare(data, sample.history, exog=exog)
@@ -79,23 +90,25 @@ class Reweighting:
 
     def forecast(self, sample: Sample, request: Request, seed: int) -> Made:
         """See `Forecaster`. It stops where the weights fail, or the filter runs away."""
-        fit = self._estimate(sample, seed)
+        fit = self.estimate(sample, seed)
         if cause := failure(fit):
             raise FailedFitError(cause)
         sample = until_runaway(fit, sample)
         parts = []
         draws = fit.flat_draws
         with np.errstate(all="ignore"):
-            for rows, weights, columns in self._weighted(draws, sample, request.window):
+            for rows, weights, columns in self.weighted(draws, sample, request.window):
                 blocks = slices(len(rows), 4 * len(draws) * self.model.footprint)
                 for part in blocks if request.steps else ():
-                    made = self._predict(draws, sample, rows[part], weights[part].T, request, seed)
+                    law = self.model.condition(draws, sample, rows[part], request.series)
+                    posterior = Weighted(rows[part], law, weights[part].T, lambda _: draws)
+                    made = predict(self.model, posterior, sample, request, seed)
                     parts.append({name: x[part] for name, x in columns.items()} | made)
                 parts += [] if request.steps else [columns]
         joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Made(joined, fit.params, fit.problems)
 
-    def _weighted(
+    def weighted(
         self, draws: np.ndarray, sample: Sample, window: int | None
     ) -> Iterator[tuple[np.ndarray, np.ndarray, Columns]]:
         """Yield blocks of rows, with the weights (rows, draws) that the earlier rows give, and their scores."""
@@ -118,41 +131,42 @@ class Reweighting:
             if len(kept) < len(rows):
                 return
 
-    def _predict(
-        self, draws: np.ndarray, sample: Sample, rows: np.ndarray, weights: np.ndarray, request: Request, seed: int
-    ) -> Columns:
-        law = self.model.condition(draws, sample, rows, request.series)
-        sign, own = risk.loss_sign(self.model.kind_of(request.series)), law.variance()
-        mean = risk.mixed(law.mean(), weights)
-        first = [mean, risk.mixed(own + (law.mean() - mean) ** 2, weights)]
-        for level in request.levels:
-            if 1 in request.steps:
-                var = risk.mixture_var(law, level, sign, weights)
-                first += [var, risk.mixture_shortfall(law, level, sign, var, weights)]
-            else:
-                first += [mean, mean]  # holds the place of a step that is dropped below
-        values = np.array(first)[:, :, None]
-        if max(request.steps) > 1:
-            later = [
-                self._beyond(_resampled(draws, weights[:, i], own[:, i]), sample, row, request, [seed, int(row)])
-                for i, row in enumerate(rows)
-            ]
-            values = np.concatenate([values, np.stack(later, axis=1)], axis=2)
-        return dict(zip(forecast_names(request.levels), values[:, :, np.array(request.steps) - 1], strict=True))
 
-    def _beyond(self, draws: np.ndarray, sample: Sample, row: int, request: Request, seed: list[int]) -> np.ndarray:
-        """The forecasts from step 2 on. Each origin has its own random numbers, so later data cannot move them."""
-        law = self.model.condition(draws, sample, np.array([row]), request.series)
-        horizon, each, rng = max(request.steps), -(-request.paths // len(draws)), np.random.default_rng(seed)
-        means, squares = (x[:, 0, 1:] for x in law.moments(horizon, each, rng))
-        mean = means.mean(axis=0)
-        own = squares - (means - np.reshape(law.centre(), (-1, 1))) ** 2
-        found = [mean, np.where(np.isinf(squares), np.inf, own + (means - mean) ** 2).mean(axis=0)]
-        if request.levels:
-            sums = law.simulate(horizon, each, rng).reshape(-1, horizon).cumsum(axis=1)[:, 1:]
-            losses = risk.loss_sign(self.model.kind_of(request.series)) * sums
-            found += [x for level in request.levels for x in risk.path_risk(losses, level)]
-        return np.array(found)
+def predict(model: Model, posterior: Weighted, sample: Sample, request: Request, seed: int) -> Columns:
+    """The forecasts from each of a posterior's rows."""
+    rows, law, weights, draws_at = posterior
+    sign, own = risk.loss_sign(model.kind_of(request.series)), law.variance()
+    mean = risk.mixed(law.mean(), weights)
+    first = [mean, risk.mixed(own + (law.mean() - mean) ** 2, weights)]
+    for level in request.levels:
+        if 1 in request.steps:
+            var = risk.mixture_var(law, level, sign, weights)
+            first += [var, risk.mixture_shortfall(law, level, sign, var, weights)]
+        else:
+            first += [mean, mean]  # holds the place of a step that is dropped below
+    values = np.array(first)[:, :, None]
+    if max(request.steps) > 1:
+        later = [
+            _beyond(model, _resampled(draws_at(i), weights[:, i], own[:, i]), sample, row, request, [seed, int(row)])
+            for i, row in enumerate(rows)
+        ]
+        values = np.concatenate([values, np.stack(later, axis=1)], axis=2)
+    return dict(zip(forecast_names(request.levels), values[:, :, np.array(request.steps) - 1], strict=True))
+
+
+def _beyond(model: Model, draws: np.ndarray, sample: Sample, row: int, request: Request, seed: list[int]) -> np.ndarray:
+    """The forecasts from step 2 on. Each origin has its own random numbers, so later data cannot move them."""
+    law = model.condition(draws, sample, np.array([row]), request.series)
+    horizon, each, rng = max(request.steps), -(-request.paths // len(draws)), np.random.default_rng(seed)
+    means, squares = (x[:, 0, 1:] for x in law.moments(horizon, each, rng))
+    mean = means.mean(axis=0)
+    own = squares - (means - np.reshape(law.centre(), (-1, 1))) ** 2
+    found = [mean, np.where(np.isinf(squares), np.inf, own + (means - mean) ** 2).mean(axis=0)]
+    if request.levels:
+        sums = law.simulate(horizon, each, rng).reshape(-1, horizon).cumsum(axis=1)[:, 1:]
+        losses = risk.loss_sign(model.kind_of(request.series)) * sums
+        found += [x for level in request.levels for x in risk.path_risk(losses, level)]
+    return np.array(found)
 
 
 def _resampled(draws: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayesvol.console import printed
 from bayesvol.errors import AccuracyWarning, InputError, warn
-from bayesvol.fit.fit import Fit
+from bayesvol.fit.several import by_name as by_name
+from bayesvol.fit.several import require_fit as require_fit
 from bayesvol.models.core.model import Model
 
 SIGNIFICANCE = 0.05
@@ -64,31 +65,6 @@ def incomparable(models: Mapping[str, Model]) -> list[str]:
     )
     warn(note, AccuracyWarning)
     return [note]
-
-
-def require_fit(fit: object, verb: str) -> Fit:
-    """Refuse anything but a fit."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"{verb} takes a Fit, from sample, mle, find_map, fix or load, not a {type(fit).__name__}.")
-    return fit
-
-
-def by_name(items: Any, what: str, names: Any) -> dict[str, Any]:
-    """Name the members of a list by `names(member)`, numbering repeats. A dict keeps its own names."""
-    if isinstance(items, Mapping):
-        named = {str(name): item for name, item in items.items()}
-        if len(named) < len(items):
-            raise InputError(f"Two {what} have the same name. Give each a name of its own.")
-    else:
-        listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
-        own = [names(item) for item in listed]
-        named = {
-            name if own.count(name) == 1 else f"{name} #{own[: i + 1].count(name)}": item
-            for i, (name, item) in enumerate(zip(own, listed, strict=True))
-        }
-    if not named:
-        raise InputError(f"There are no {what}. Pass a list of them, or a dict by name.")
-    return named
 
 
 def same_labels(a: pd.Index, b: pd.Index) -> bool:

@@ -1,6 +1,6 @@
 """Work over draws and dates in blocks, so that memory does not grow with their product."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,6 +23,24 @@ def laws_by_rows(
     """Yield blocks of rows, each with its laws under all the draws."""
     for part in slices(len(rows), len(draws) * model.footprint):
         yield rows[part], model.condition(draws, sample, rows[part], series)
+
+
+def values_by_rows(
+    model: Model,
+    draws: np.ndarray,
+    sample: Sample,
+    rows: np.ndarray,
+    series: int,
+    of: Callable[[Conditional, np.ndarray], np.ndarray],
+) -> Iterator[np.ndarray]:
+    """Yield `of(distribution, value)` for blocks of rows, as (draws, rows).
+
+    Each block runs the filter from the first row, so a model with a large footprint takes its draws in turn.
+    """
+    for block in slices(len(rows), len(draws)):
+        own, values = rows[block], sample.values[series, rows[block]]
+        parts = slices(len(draws), len(own) * model.footprint)
+        yield np.concatenate([of(model.condition(draws[part], sample, own, series), values) for part in parts])
 
 
 def thin(draws: np.ndarray, count: int) -> np.ndarray:

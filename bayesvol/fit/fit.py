@@ -5,10 +5,10 @@ from __future__ import annotations
 import html
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,12 @@ from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Data, DataLike, Sample, is_dated, place
 from bayesvol.errors import ConvergenceWarning, InputError, MissingMemberError, require_count, unknown_name, warn
 from bayesvol.fit import curvature
-from bayesvol.fit.blocks import BLOCK, laws_by_rows, mean_and_quantiles, slices, thin
+from bayesvol.fit.blocks import BLOCK, mean_and_quantiles, slices, thin, values_by_rows
 from bayesvol.fit.bootstrap import BootstrapForecast
 from bayesvol.fit.forecast import Forecast
+from bayesvol.fit.predictive import Predictive, moments_by_date, position_of
 from bayesvol.fit.prior_weight import persistence_note, prior_note
+from bayesvol.fit.smoothing import smoothed_table
 from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point_table, posterior_table
 from bayesvol.fit.versions import library_versions
 from bayesvol.models.core.conditional import Conditional
@@ -38,6 +40,7 @@ from bayesvol.seeds import Seed, generator, whole_seed
 _METHODS = {"nuts": "NUTS", "mle": "maximum likelihood", "map": "the posterior mode", "fixed": "given parameters"}
 _FORECASTS = {"model": Forecast, "bootstrap": BootstrapForecast}
 _BOOTSTRAPPED_DRAWS = 200
+_SOME_DRAWS = 200
 _LIKELIHOODS = {"exact": "", "approximate": ", with an approximate likelihood", "pseudo": ", with a pseudo-likelihood"}
 
 
@@ -276,12 +279,12 @@ class Fit:
     @property
     def aic(self) -> float:
         """Akaike's criterion: 2 k - 2 loglik, for k free parameters."""
-        return 2 * len(self.model.space.free) - 2 * self.loglik
+        return 2 * self.model.n_free - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion: k log n - 2 loglik."""
-        return len(self.model.space.free) * math.log(len(self.sample.data)) - 2 * self.loglik
+        return self.model.n_free * math.log(len(self.sample.data)) - 2 * self.loglik
 
     # Dated tables.
 
@@ -289,9 +292,9 @@ class Fit:
         return interval_levels(prob)[: 2 * self.is_posterior]
 
     def _dated(self, name: str, of: Callable[[Conditional, np.ndarray], Any], prob: float, series: Any) -> pd.DataFrame:
-        levels, index, parts = self._levels(prob), self.series_index(series), []
-        for rows, law in laws_by_rows(self.model, self.flat_draws, self.sample, self.rows, index):
-            parts.append(mean_and_quantiles(of(law, self.sample.values[index, rows]), levels))
+        levels, index = self._levels(prob), self.series_index(series)
+        blocks = values_by_rows(self.model, self.flat_draws, self.sample, self.rows, index, of)
+        parts = [mean_and_quantiles(values, levels) for values in blocks]
         return pd.DataFrame(np.concatenate(parts), self.sample.data.index, [name, "lower", "upper"][: 1 + len(levels)])
 
     def volatility(self, prob: float = 0.95, series: str | int | None = None) -> pd.DataFrame:
@@ -305,6 +308,90 @@ class Fit:
     def residuals(self, prob: float = 0.95, series: str | int | None = None) -> pd.DataFrame:
         """Give each date's standardised residual, with an interval as in `volatility`."""
         return self._dated("residual", lambda law, x: law.standardise(x), prob, series)
+
+    def smoothed_volatility(self, prob: float = 0.95) -> pd.DataFrame:
+        """Estimate each date's latent volatility from all the data, the later dates too. Only `SV` has one.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the credible interval.
+
+        Returns
+        -------
+        DataFrame
+            By date, in the units of the returns: the mean `volatility`, with `lower` and `upper`. It looks ahead, so it
+            is no forecast. A posterior is mixed over up to 200 draws.
+
+        Examples
+        --------
+        >>> fit = bv.mle(bv.SV(), bv.datasets.sp500()["2018":])
+        >>> peak = fit.smoothed_volatility()["volatility"].idxmax()
+        """
+        return smoothed_table(self.model, self._some_draws(_SOME_DRAWS), self.sample, interval_levels(prob))
+
+    def _some_draws(self, count: int) -> np.ndarray:
+        return thin(self.flat_draws, min(require_count("draws", count), len(self.flat_draws)))
+
+    def conditional_moments(self, series: str | int | None = None, draws: int = _SOME_DRAWS) -> pd.DataFrame:
+        """Give the moments of each date's distribution given the earlier dates.
+
+        Parameters
+        ----------
+        series : str or int, optional
+            Which of a model's several series.
+        draws : int
+            The most posterior draws to mix over, evenly spaced.
+
+        Returns
+        -------
+        DataFrame
+            By date: the `mean` and the `variance`, in the units of the data, the `skewness`, and the `kurtosis`, which
+            is 3 for a normal distribution. A moment that does not exist is inf, with a warning.
+
+        Examples
+        --------
+        >>> fit = bv.mle(bv.RTGARCH(), bv.datasets.sp500())
+        >>> kurtosis = fit.conditional_moments()["kurtosis"]
+        >>> bool(kurtosis.max() > kurtosis.min() > 3)
+        True
+        """
+        return moments_by_date(self.model, self._some_draws(draws), self.sample, self.series_index(series))
+
+    def predictive(self, date: Hashable = None, *, series: str | int | None = None, exog: Exog = None) -> Predictive:
+        """Give one date's distribution given the earlier dates, mixed over all the draws.
+
+        Parameters
+        ----------
+        date : date or label, optional
+            One of `data`. By default, the date after the last.
+        series : str or int, optional
+            Which of a model's several series.
+        exog : DataFrame, optional
+            The regressors of the date after the last, as for `forecast`.
+
+        Returns
+        -------
+        Predictive
+            With `pdf`, `logpdf`, `cdf`, `sf` and `ppf`, in the units of the data.
+
+        Examples
+        --------
+        >>> fit = bv.mle(bv.GJR(dist="t"), bv.datasets.sp500())
+        >>> bool(fit.predictive("2008-10-15").cdf(-5) > 0.1)
+        True
+        """
+        index = self.sample.data.index
+        if date is None:
+            sample, row = self.sample_ahead(1, exog), self.sample.n_rows
+            when = f"the {self.frequency.unit} after {place(index, -1)}"
+        elif exog is not None:
+            raise InputError("The fit has the regressors of its own dates. Leave out exog, or date.")
+        else:
+            position = position_of(index, date)
+            sample, row, when = self.sample, self.rows[position], place(index, position)
+        law = self.model.condition(self.flat_draws, sample, np.array([row]), self.series_index(series))
+        return Predictive(law, len(self.flat_draws), self.model.name, when)
 
     def news_impact(self, shocks: Any = None, prob: float = 0.95) -> pd.DataFrame:
         """Give tomorrow's E[e²] as a function of today's residual, with an interval as in `volatility`.
@@ -383,7 +470,7 @@ class Fit:
         values = np.concatenate(parts).swapaxes(1, 2)
         return values if self.model.series else values[..., 0]
 
-    def update(self, new: DataLike, *, exog: Exog = None) -> Fit:
+    def update(self, new: DataLike, *, exog: Exog = None) -> Self:
         """Move the state through later dates. The draws, the start and each earlier date's results stay as they are.
 
         Parameters
@@ -470,16 +557,19 @@ class Fit:
             found += persistence_note(self.model, self.flat_draws)
         return found
 
+    @property
+    def _how(self) -> str:
+        size = " ({} chains of {} draws)".format(*self.draws.shape) if self.is_posterior else ""
+        return _METHODS.get(self.method, self.method) + size
+
     def heading(self) -> list[str]:
         """Lines that say what was fitted, how, to which dates and with what problems."""
         index = self.sample.data.index
-        how = _METHODS.get(self.method, self.method) + (
-            " ({} chains of {} draws)".format(*self.draws.shape) if self.is_posterior else ""
-        )
         added = len(index) - self.n_obs
         spacing = f"{self.frequency.name} " if is_dated(index) else ""
+        likelihood = "" if self.is_risk_neutral else _LIKELIHOODS[self.model.likelihood_kind]
         return [
-            f"{self.model.name} by {how}{'' if self.is_risk_neutral else _LIKELIHOODS[self.model.likelihood_kind]}",
+            f"{self.model.name} by {self._how}{likelihood}",
             f"{self.n_obs} {spacing}observations, {place(index, 0)} to {place(index, self.n_obs - 1)}"
             + (f"; updated through {added} more, to {place(index, -1)}" if added else ""),
             *(
@@ -505,6 +595,10 @@ class Fit:
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open the fit that `Fit.save` wrote. No code from the file is run."""
+    from bayesvol.fit.ensemble import Ensemble
     from bayesvol.fit.storage import read
 
-    return Fit(**read(path))
+    stored = read(path)
+    if members := stored.pop("members"):
+        return Ensemble(**stored, members={name: Fit(**own) for name, own in members.items()})
+    return Fit(**stored)

@@ -55,7 +55,23 @@ class Forecast:
         return pd.RangeIndex(1, self.horizon + 1, name="step")
 
     def _law(self, part: slice = slice(None)) -> Conditional:
-        return self.model.condition(self._draws[part], self._sample, np.array([self._sample.n_rows]), self._series)
+        draws = self._draws[part]
+        return self._whole_law if len(draws) == len(self._draws) else self._filtered(draws)
+
+    def _filtered(self, draws: np.ndarray) -> Conditional:
+        return self.model.condition(draws, self._sample, np.array([self._sample.n_rows]), self._series)
+
+    @cached_property
+    def _whole_law(self) -> Conditional:
+        return self._filtered(self._draws)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_whole_law"}
+
+    @property
+    def next_volatility(self) -> float:
+        """What `Fit.volatility` will give for the next date."""
+        return float(self._law().volatility().mean())
 
     def _blocks(self) -> list[slice]:
         width = 3 if self.model.regressors else 1  # each path carries the regressors' effects too

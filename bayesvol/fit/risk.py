@@ -38,9 +38,9 @@ def _tail(law: Conditional, loss: np.ndarray, sign: int, weights: np.ndarray | N
 
 def mixture_var(law: Conditional, level: float, sign: int, weights: np.ndarray | None = None) -> np.ndarray:
     """The loss that the mixture over draws exceeds with probability `level`, at each row."""
-    each = sign * law.quantile(level if sign < 0 else 1 - level)
-    low, high = each.min(axis=0), each.max(axis=0)
-    if len(each) == 1:
+    lowest, each, highest = (sign * x for x in law.bracket(level if sign < 0 else 1 - level))
+    low, high = np.minimum(lowest, highest).min(axis=0), np.maximum(lowest, highest).max(axis=0)
+    if np.array_equal(low, high, equal_nan=True):
         return low
     whole = high == np.rint(high)
     if whole.any():  # a law of counts has nothing between whole numbers
@@ -65,6 +65,13 @@ def mixture_var(law: Conditional, level: float, sign: int, weights: np.ndarray |
         before, loss = (loss, excess), np.where(done, loss, np.where(np.isnan(excess), np.nan, step))
         done = done | arrived
     return loss
+
+
+def mixture_quantile(law: Conditional, level: float) -> np.ndarray:
+    """The quantile of the mixture over draws, at each row, found from the nearer tail."""
+    # The search of the upper tail alone allows for the atoms of counts.
+    of_counts = all((x == np.rint(x)).all() for x in law.bracket(level)[::2])
+    return mixture_var(law, 1 - level, 1) if level > 0.5 or of_counts else -mixture_var(law, level, -1)
 
 
 def mixture_shortfall(

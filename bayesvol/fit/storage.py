@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,12 @@ from bayesvol.errors import InputError
 from bayesvol.fit import stored_labels
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.registry import model_class, model_from_dict, model_to_dict
+from bayesvol.models.mixture.model import Mixture
 
 FORMAT = 2
 _PLAIN_FIELDS = ("method", "problems", "on_bound", "details", "versions")
-_GROUPS = ("constant_data", "observed_data", "posterior", "regressors", "sample_stats")
+# A mixture's members have groups of their own, numbered from 1.
+_GROUPS = re.compile(r"constant_data|observed_data|regressors|(posterior|sample_stats)(_\d+)?")
 _SIGNATURE, _SEAL = b"\x89HDF\r\n\x1a\n", b"bayesvol-sha256:"
 _SEAL_LENGTH = len(_SEAL) + 32
 
@@ -32,24 +35,22 @@ Arrays = Mapping[str, Mapping[str, np.ndarray]]
 def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write the fields of a fit."""
     _require_path(path)
-    model, sample, covariance = fit["model"], fit["sample"], fit["own_covariance"]
-    made = {"posterior": _posterior(model, fit["draws"]), "observed_data": _dated(model.kind, sample.data)}
-    if fit["statistics"]:
-        made["sample_stats"] = _chains(fit["draws"]) | {
-            name: (("chain", "draw"), x, {}) for name, x in fit["statistics"].items()
-        }
+    model, sample = fit["model"], fit["sample"]
+    members = [vars(member) for member in fit.get("members", {}).values()]
+    made = _draws(fit) | {"observed_data": _dated(model.kind, sample.data)}
+    for number, member in enumerate(members, 1):
+        made |= _draws(member, f"_{number}")
     if sample.history is not None:
         made["constant_data"] = _dated("history", sample.history)
     if sample.exog is not None:
         made["regressors"] = _dated("exog", sample.exog)
-    record = {name: fit[name] for name in _PLAIN_FIELDS} | {
+    record = _estimate_record(fit) | {
         "model": _model_record(model),
+        "members": [_estimate_record(member) for member in members],
         "n_fitted": sample.n_fitted,
         "data": stored_labels.describe(sample.data),
         "history": None if sample.history is None else stored_labels.describe(sample.history),
         "exog": None if sample.exog is None else stored_labels.describe(sample.exog),
-        "statistics": list(fit["statistics"]),
-        "own_covariance": covariance,
     }
     text = json.dumps(record, default=_plain)
     arrays = {name: {key: x[1] for key, x in group.items()} for name, group in made.items()}
@@ -58,6 +59,19 @@ def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     content = _netcdf(attrs, made)
     with atomic_path(path) as temporary:
         temporary.write_bytes(content + _SEAL + hashlib.sha256(content).digest())
+
+
+def _draws(fit: Mapping[str, Any], ending: str = "") -> dict[str, Group]:
+    made = {f"posterior{ending}": _posterior(fit["model"], fit["draws"])}
+    if fit["statistics"]:
+        made[f"sample_stats{ending}"] = _chains(fit["draws"]) | {
+            name: (("chain", "draw"), x, {}) for name, x in fit["statistics"].items()
+        }
+    return made
+
+
+def _estimate_record(fit: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: fit[name] for name in (*_PLAIN_FIELDS, "own_covariance")} | {"statistics": list(fit["statistics"])}
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -90,6 +104,8 @@ def _plain(value: Any) -> Any:
 
 def _model_record(model: Model) -> dict[str, Any]:
     """Describe a model, and refuse one that its description would not bring back."""
+    for member in model.members if isinstance(model, Mixture) else ():
+        _model_record(member)
     record, name = model_to_dict(model), type(model).__name__
     if model_class(name).__module__ != type(model).__module__:
         raise InputError(f"Another model is called {name} too, so this one would not load. Rename your class.")
@@ -176,7 +192,7 @@ def _open(path: Path) -> tuple[dict[str, Any], Arrays]:
                 f"The file has the newer format {version}, and this bayesvol reads up to {FORMAT}. Upgrade bayesvol."
             )
         text, checksum = _text(file.attrs["bayesvol_fit"]), _text(file.attrs["bayesvol_checksum"])
-        groups = {name: _member(file, name) for name in _GROUPS if name in file}
+        groups = {name: _member(file, name) for name in file if _GROUPS.fullmatch(name)}
         arrays = {title: {name: _array(_member(x, name)) for name in x} for title, x in groups.items()}
     if checksum != _checksum(text, arrays):
         raise _damaged()
@@ -208,20 +224,32 @@ def _array(stored: h5py.Dataset) -> np.ndarray:
 
 def _fields(record: Mapping[str, Any], arrays: Arrays) -> dict[str, Any]:
     model = model_from_dict(record["model"])
-    stored = {name: np.atleast_3d(x) for name, x in arrays["posterior"].items() if x.ndim > 1}
-    if {name: x.shape[-1] for name, x in stored.items()} != {x.name: x.size for x in model.layout.parameters}:
-        raise InputError(f"{model.name} has other parameters now than when it was saved. Fit it again.")
 
     def data(key: str, group: str, name: str) -> Data:
         return stored_labels.rebuild(record[key], arrays[group]["date"], arrays[group][name])
 
     history = None if record["history"] is None else data("history", "constant_data", "history")
     exog = None if record.get("exog") is None else data("exog", "regressors", "exog")
+    sample = Sample(data("data", "observed_data", model.kind), history, record["n_fitted"], exog)
+    parts = model.parts if isinstance(model, Mixture) else []
+    members = {
+        part.name: _estimate(part.model, part.sample(sample), own, arrays, f"_{number}")
+        for number, (part, own) in enumerate(zip(parts, record.get("members", ()), strict=True), 1)
+    }
+    return _estimate(model, sample, record, arrays) | {"members": members}
+
+
+def _estimate(
+    model: Model, sample: Sample, record: Mapping[str, Any], arrays: Arrays, ending: str = ""
+) -> dict[str, Any]:
+    stored = {name: np.atleast_3d(x) for name, x in arrays[f"posterior{ending}"].items() if x.ndim > 1}
+    if {name: x.shape[-1] for name, x in stored.items()} != {x.name: x.size for x in model.layout.parameters}:
+        raise InputError(f"{model.name} has other parameters now than when it was saved. Fit it again.")
     return {name: record[name] for name in _PLAIN_FIELDS} | {
         "model": model,
-        "sample": Sample(data("data", "observed_data", model.kind), history, record["n_fitted"], exog),
+        "sample": sample,
         "draws": np.concatenate([stored[name] for name in model.layout.names], axis=-1),
         "problems": tuple(record["problems"]),
-        "statistics": {name: arrays["sample_stats"][name] for name in record["statistics"]},
+        "statistics": {name: arrays[f"sample_stats{ending}"][name] for name in record["statistics"]},
         "own_covariance": None if record["own_covariance"] is None else np.array(record["own_covariance"]),
     }

@@ -5,6 +5,8 @@ import numpy as np
 from bayesvol.data.series import Sample
 from bayesvol.errors import AccuracyWarning, warn
 from bayesvol.fit.blocks import slices, thin
+from bayesvol.fit.ensemble import Ensemble
+from bayesvol.fit.fit import Fit
 from bayesvol.inference.ties import Ties
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.target import Target
@@ -14,6 +16,9 @@ from bayesvol.models.returns.invertibility import TOLERATED_SHARE, is_invertible
 
 _CHECKED_DRAWS = 200
 _MANY_TIES = 0.05
+# Far looser than convergence: below these a posterior's forecasts are noisy at worst, and not those of another.
+_WORST_RHAT = 1.2
+_MOST_DIVERGENT = 0.1
 _DROP_TIES = "Drop the dates without trading, as with returns[returns != 0]"
 
 
@@ -42,6 +47,25 @@ def review(
     for note in spike:
         warn(f"The {model.name} fit is distorted. {note}", AccuracyWarning)
     return (), spike
+
+
+def failure(fit: Fit) -> str:
+    """Say why a fit must not be scored. It is empty for a sound one, which a posterior may be without converging."""
+    if isinstance(fit, Ensemble):
+        return " ".join(f"{name}: {cause}" for name, member in fit.fits.items() if (cause := failure(member)))
+    if fit.method == "fixed":
+        return ""
+    if fit.problems and not (fit.is_posterior and _chains_serve(fit)):
+        return " ".join(fit.problems)
+    if fit.is_risk_neutral:
+        return ""
+    subject = fit.model, fit.flat_draws, fit.sample
+    return " ".join(spike_problems(*subject) or invertibility_problems(*subject))
+
+
+def _chains_serve(fit: Fit) -> bool:
+    agree = all(rhat <= _WORST_RHAT for rhat in fit.details.get("r_hat", {}).values())
+    return agree and fit.details.get("divergences", 0) <= _MOST_DIVERGENT * len(fit.flat_draws)
 
 
 def invertibility_problems(model: Model, draws: np.ndarray, sample: Sample) -> tuple[str, ...]:

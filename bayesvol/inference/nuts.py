@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,13 +15,16 @@ from bayesvol.errors import ConvergenceWarning, InputError, require_count, unkno
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density, compile_copy
 from bayesvol.inference.effort import require_estimable
-from bayesvol.inference.faults import review
+from bayesvol.inference.faults import failure, review
 from bayesvol.inference.guard import Guard
+from bayesvol.inference.members import fit_members
 from bayesvol.inference.point import require_free
 from bayesvol.inference.rough import BUDGET, Remedy, blunted, find_remedy
 from bayesvol.inference.search import find_peak
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.target import Target
+from bayesvol.models.mixture.model import Mixture, Part
+from bayesvol.parallel.tasks import task_seed
 from bayesvol.seeds import Seed, whole_seed
 
 SAMPLERS = ("nutpie", "pymc")
@@ -87,7 +90,7 @@ class Chains:
 def sample(
     model: Model,
     data: Any,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
@@ -107,7 +110,8 @@ def sample(
     data : Series, array or list
         In any units, oldest first.
     draws, tune : int
-        The draws to keep and the warm-up draws, for each chain. Little warm-up is needed, since the sampler
+        The draws to keep and the warm-up draws, for each chain: by default 1000 and 400, and for `SV` half as many.
+        Little warm-up is needed, since the sampler
         begins with the curvature at the mode. All chains together may make 100 million draws.
     chains : int
     cores : int, optional
@@ -132,12 +136,43 @@ def sample(
         With `converged=False`, and after a `ConvergenceWarning`, if any R-hat exceeds 1.01, any parameter has
         under 400 effective draws, any draw diverged, or the filter is not invertible under over 5% of the draws.
     """
-    chosen = dict(require_estimable(model).sampler_defaults)
-    chosen |= {name: x for name, x in (("tune", tune), ("target_accept", target_accept)) if x is not None}
-    settings = Settings(draws=draws, chains=chains, seed=whole_seed(seed), sampler=sampler, **chosen)
+    model = require_estimable(model).suited_to(data)
+    asked = {"draws": draws, "tune": tune, "target_accept": target_accept}
+    given: dict[str, Any] = {name: x for name, x in asked.items() if x is not None}
+    given |= {"chains": chains, "seed": whole_seed(seed), "sampler": sampler}
+    settings = Settings(**model.sampler_defaults | given)
+    if isinstance(model, Mixture):
+        return _sample_members(model, model.prepare(data, history, exog=exog), given, cores, progress)
     return posterior_fit(
         model, model.prepare(data, history, exog=exog), settings, cores, progress, retry=target_accept is None
     )
+
+
+def member_settings(mixture: Mixture, member: Model, given: Mapping[str, Any]) -> Settings:
+    """The user's settings, over the mixture's, over the member's own."""
+    return Settings(**member.sampler_defaults | mixture.sampler_defaults | dict(given))
+
+
+def _sample_members(model: Mixture, sample: Sample, given: Mapping[str, Any], cores: int | None, progress: bool) -> Fit:
+    cores = _available_cores() if cores is None else require_count("cores", cores)
+    retry = "target_accept" not in given
+
+    def estimate(part: Part, checked: Sample) -> Fit:
+        settings = replace(member_settings(model, part.model, given), seed=task_seed(given["seed"], part.name))
+        fit = posterior_fit(part.model, checked, settings, cores, False, retry=retry)
+        if fit.problems and model.drops_failures and retry and "draws" not in given and not failure(fit):
+            # Its user has no settings to choose, so a narrow miss gets a longer run with smaller steps.
+            careful = replace(settings, tune=2 * settings.tune, thin=2 * settings.thin, target_accept=_CAUTIOUS)
+            return posterior_fit(part.model, checked, careful, cores, False)
+        return fit
+
+    threads = max(cores // given["chains"], 1)
+    details = {"settings": asdict(Settings(**model.sampler_defaults | dict(given)))}
+    return fit_members(model, sample, estimate, threads=threads, progress=progress, details=details)
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def posterior_fit(
@@ -182,8 +217,7 @@ def run_nuts(
 ) -> Chains:
     """Sample any target. `build` makes its PyMC model, if that is more than priors and a potential."""
     require_free(target)
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    cores = min(settings.chains, available if cores is None else require_count("cores", cores))
+    cores = min(settings.chains, _available_cores() if cores is None else require_count("cores", cores))
     # nutpie aborts the process where it cannot allocate.
     limits.require_memory(f"{settings.total:,} draws", _BYTES_A_DRAW * settings.total, _FEWER)
     density = Density(target, "sampler")

@@ -8,16 +8,18 @@ import numpy as np
 
 from bayesvol import limits
 from bayesvol.data.regressors import Exog
-from bayesvol.data.series import Sample
+from bayesvol.data.series import DataLike, Sample
 from bayesvol.errors import BoundaryWarning, ConvergenceWarning, InputError, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.faults import review
+from bayesvol.inference.members import fit_members
 from bayesvol.inference.search import box_limits, find_peak
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.registry import require_model
 from bayesvol.models.core.target import Target
+from bayesvol.models.mixture.model import Mixture
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,21 @@ def mle(model: Model, data: Any, history: Any = None, *, exog: Exog = None, star
         With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`. It has
         `converged=False`, with the cause in `problems`, if no maximum was found or the filter is not invertible there.
     """
-    sample = require_estimable(model).prepare(data, history, exog=exog)
-    return point_fit(model, sample, "mle", maximise(model.target(sample), starts=starts))
+    return _estimate("mle", model, data, history, exog, starts)
+
+
+def _estimate(
+    method: str, model: Model, data: DataLike, history: DataLike | None, exog: Exog, starts: int | None
+) -> Fit:
+    model = require_estimable(model).suited_to(data)
+    sample = model.prepare(data, history, exog=exog)
+
+    def climb(one: Model, own: Sample) -> Fit:
+        return point_fit(one, own, method, maximise(one.target(own), prior=method == "map", starts=starts))
+
+    if isinstance(model, Mixture):
+        return fit_members(model, sample, lambda part, own: climb(part.model, own))
+    return climb(model, sample)
 
 
 def find_map(model: Model, data: Any, history: Any = None, *, exog: Exog = None, starts: int | None = None) -> Fit:
@@ -153,8 +168,7 @@ def find_map(model: Model, data: Any, history: Any = None, *, exog: Exog = None,
     Fit
         With one draw.
     """
-    sample = require_estimable(model).prepare(data, history, exog=exog)
-    return point_fit(model, sample, "map", maximise(model.target(sample), prior=True, starts=starts))
+    return _estimate("map", model, data, history, exog, starts)
 
 
 def fix(model: Model, data: Any, params: Mapping[str, Any], history: Any = None, *, exog: Exog = None) -> Fit:

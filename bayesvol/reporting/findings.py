@@ -17,6 +17,7 @@ from bayesvol.data.series import place
 from bayesvol.errors import InputError, collected_warnings, require_count
 from bayesvol.evaluation.checks import check
 from bayesvol.evaluation.verdicts import answers, verdict
+from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.forecast import Forecast
 from bayesvol.fit.risk import check_level
@@ -204,6 +205,12 @@ class Findings:
             for i in range(count)
         ]
 
+    @cached_property
+    def overview(self) -> pd.DataFrame:
+        """The members of a mixture side by side; empty for another fit."""
+        with collected_warnings():  # the mixture's own forecast gives them
+            return self.fit.overview(self.level) if isinstance(self.fit, Ensemble) else pd.DataFrame()
+
     @property
     def subject(self) -> str:
         """The series, and the file that they came from."""
@@ -287,6 +294,7 @@ class Findings:
             "params": fit.params,
             **point,
             "summary": style.summary(fit).to_dict("index"),
+            **({} if self.overview.empty else {"members": self.overview.to_dict("index")}),
             "level": self.level,
             "series": [one.plain() for one in self.series],
             "notes": self.notes,

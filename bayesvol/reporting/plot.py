@@ -15,7 +15,9 @@ prob : float
 """
 
 # ruff: noqa: F403
+from bayesvol.reporting.density_plots import *
 from bayesvol.reporting.evaluation_plots import *
+from bayesvol.reporting.member_plots import *
 from bayesvol.reporting.option_plots import *
 from bayesvol.reporting.parameter_plots import *
 from bayesvol.reporting.series_plots import *

@@ -9,13 +9,17 @@ from typing import Any
 
 import pandas as pd
 
+from bayesvol.data.series import place
 from bayesvol.evaluation.predictive import replicated_statistics
+from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.summary import formatted
-from bayesvol.reporting import evaluation_plots, parameter_plots, series_plots, style
+from bayesvol.reporting import density_plots, evaluation_plots, member_plots, parameter_plots, series_plots, style
 from bayesvol.reporting.figures import Picture, picture
 from bayesvol.reporting.findings import Findings, SeriesFindings, volatility_power
 from bayesvol.reporting.text import number
 
+_OUTLOOK = ("mean", "volatility", "value_at_risk", "expected_shortfall")
+_MONTH, _DISAGREEMENTS = 22, 5
 _HEADINGS = {
     "lower": "2.5%",
     "upper": "97.5%",
@@ -57,6 +61,55 @@ def table(frame: pd.DataFrame, first: str, prose: tuple[str, ...] = ()) -> Table
 
 def of_fit(name: str, found: Findings) -> dict[str, Any]:
     """All that the page shows of one fit."""
+    fit = found.fit
+    shared = {
+        "name": name,
+        "found": found,
+        "fit": fit,
+        "heading": fit.heading(),
+        "unit": fit.frequency.unit,
+        "equation": fit.model.equation(),
+        "series": [_of_series(one) for one in found.series],
+    }
+    if isinstance(fit, Ensemble):
+        return shared | {"members": _of_members(fit, found), "news": None}
+    return shared | {"members": None} | _of_parameters(found)
+
+
+def _of_members(fit: Ensemble, found: Findings) -> dict[str, Any]:
+    one = found.series[0]
+    overview = found.overview.rename(columns=dict(zip(_OUTLOOK[1:], _outlook_headings(one)[1:], strict=True)))
+    volatilities = member_plots.volatilities(fit, 0)
+    ratios = volatilities.max(axis=1) / volatilities.min(axis=1)
+    # The first dates differ by the start alone, and one date a month keeps one episode from filling the table.
+    later = ratios.reset_index(drop=True).iloc[min(_MONTH, len(ratios) // 2) :]
+    rows = later.groupby(later.index // _MONTH).idxmax()
+    rows = later[rows].nlargest(_DISAGREEMENTS).index
+    widest = volatilities.iloc[rows].assign(**{"highest over lowest": ratios.to_numpy()[rows]})
+    about = {"units": one.units, "series": 0}
+    return {
+        "overview": table(overview.astype({"converged": object}), "member"),
+        "usual_gap": f"{ratios.median() - 1:.0%}",
+        "widest": table(widest.set_axis([place(ratios.index, row) for row in rows]), "date"),
+        "volatilities": picture(
+            "The members' volatilities", "wide", partial(member_plots.member_volatilities, fit, **about)
+        ),
+        "densities": picture(
+            "The next value's density", "medium", partial(member_plots.member_densities, fit, **about)
+        ),
+        "each": [
+            {
+                "name": name,
+                "equation": own.model.equation(),
+                "lines": [*own.heading()[:1], *filter(None, [own.priors_line()]), *own.cautions()],
+                "summary": table(formatted(style.summary(own)), "quantity"),
+            }
+            for name, own in fit.fits.items()
+        ],
+    }
+
+
+def _of_parameters(found: Findings) -> dict[str, Any]:
     fit, units = found.fit, found.series[0].units
     free, shown = parameter_plots.free_labels(fit), style.summary(fit)
     uses_priors = fit.method in ("nuts", "map")
@@ -72,12 +125,6 @@ def of_fit(name: str, found: Findings) -> dict[str, Any]:
     traces += [picture("Energy", "small", partial(parameter_plots.energy, fit))] if fit.is_posterior else []
     news = partial(series_plots.news_impact, fit, units=units)
     return {
-        "name": name,
-        "found": found,
-        "fit": fit,
-        "heading": fit.heading(),
-        "unit": fit.frequency.unit,
-        "equation": fit.model.equation(),
         "priors": table(pd.DataFrame({"prior": priors}), "parameter", ("prior",)) if uses_priors else None,
         "fixed": [] if uses_priors else [f"{x} is {text}" for x, text in priors.items() if x not in free],
         "region": list(dict.fromkeys(x.text for x in fit.model.space.constraints)),
@@ -85,19 +132,28 @@ def of_fit(name: str, found: Findings) -> dict[str, Any]:
         "marginals": marginals,
         "traces": traces,
         "news": picture("News impact curve", "medium", news) if fit.model.is_garch_type else None,
-        "series": [_of_series(one) for one in found.series],
     }
+
+
+def _outlook_headings(one: SeriesFindings) -> list[str]:
+    return [
+        style.with_units("mean", one.units),
+        style.with_units("volatility", one.units, volatility_power(one.kind)),
+        *(style.with_units(f"{one.confidence} {name}", one.units) for name in ("VaR", "ES")),
+    ]
 
 
 def _of_series(one: SeriesFindings) -> dict[str, Any]:
     fit = one.fit
     checks, outlook = one.checks.table, one.outlook.table
+    smoothed = partial(density_plots.smoothed_volatility, fit, units=one.units)
     section: dict[str, Any] = {
         "found": one,
         "volatility": picture(
             "Volatility", "wide", partial(series_plots.volatility, fit, units=one.units, series=one.index)
         ),
         "residuals": picture("Standardised residuals", "wide", partial(series_plots.residuals, fit, series=one.index)),
+        "smoothed": picture("Smoothed volatility", "wide", smoothed) if fit.model.has_latent_variance else None,
         "checks": None,
         "forecast": None,
     }
@@ -105,11 +161,7 @@ def _of_series(one: SeriesFindings) -> dict[str, Any]:
         section["checks"] = table(checks.reset_index("sample"), "check", ("sample", "reading"))
         section["check_pictures"] = _check_pictures(one)
     if outlook is not None:
-        headings = [
-            style.with_units("mean", one.units),
-            style.with_units("volatility", one.units, volatility_power(one.kind)),
-            *(style.with_units(f"{one.confidence} {name}", one.units) for name in ("VaR", "ES")),
-        ]
+        headings = _outlook_headings(one)
         steps = [step for step in outlook.index if step <= 10 or step % 10 == 0 or step == one.horizon]
         section["forecast"] = table(outlook.loc[steps].set_axis(headings, axis=1), f"{fit.frequency.unit}s ahead")
         ahead: dict[str, Any] = {"fit": fit, "ahead": one.ahead, "index": one.index, "units": one.units}

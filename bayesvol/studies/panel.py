@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,8 +18,7 @@ from bayesvol.fit.fit import Fit, load
 from bayesvol.fit.summary import interval_levels
 from bayesvol.models.core.folders import priors_of_folder
 from bayesvol.models.core.model import Model
-from bayesvol.models.core.registry import require_model
-from bayesvol.models.core.specs import Spec
+from bayesvol.models.core.specs import Spec, as_spec
 from bayesvol.parallel.run import run_seed, run_tasks
 from bayesvol.parallel.tasks import Task, TaskResult
 from bayesvol.seeds import Seed
@@ -114,7 +114,7 @@ class PanelFits:
 
 
 def fit_many(
-    models: Model | Spec | Sequence[Model | Spec] | Mapping[str, Model | Spec],
+    models: Model | Spec | str | Sequence[Model | Spec | str] | Mapping[str, Model | Spec | str],
     panel: Any,
     method: Method = "nuts",
     *,
@@ -137,7 +137,8 @@ def fit_many(
     Parameters
     ----------
     models : Model, list of models, or dict from label to model
-        A spec from `read_spec` may stand for a model, and brings its sampler's settings.
+        A spec from `read_spec` may stand for a model, and brings its sampler's settings. So may a name, such as
+        "auto".
     panel : DataFrame, or dict or list of series
         Wide, with a column for each series; or long, with a column or an index level that names each row's
         series. Series may differ in length and dates, and missing values are dropped. For a model of several
@@ -177,6 +178,7 @@ def fit_many(
     """
     labelled, estimator = _label_models(models), Estimator.of(method, options)
     series = as_panel(panel, series_column, column)
+    labelled = {label: replace(spec, model=_suited(spec.model, series)) for label, spec in labelled.items()}
     earlier = as_history(history, series, series_column, column)
     own_exog = as_panel_exog(exog, [spec.model for spec in labelled.values()], list(series))
     interval_levels(prob)
@@ -205,10 +207,6 @@ def fit_many(
 
 def _label_models(models: Any) -> dict[str, Spec]:
     """Give each model a label: the user's, or else its name, with its priors if two would be alike."""
-
-    def as_spec(model: Any) -> Spec:
-        return model if isinstance(model, Spec) else Spec(require_model(model))
-
     if isinstance(models, Mapping):
         labelled = {str(label): as_spec(model) for label, model in models.items()}
     else:
@@ -224,6 +222,15 @@ def _label_models(models: Any) -> dict[str, Spec]:
     if not labelled:
         raise InputError("There are no models. Pass one, such as GARCH(), or a list of them.")
     return labelled
+
+
+def _suited(model: Model, series: Panel) -> Model:
+    """The model for the kind of the first sound series."""
+    for data in series.values():
+        with suppress(InputError):
+            if not isinstance(data, InputError):
+                return model.suited_to(without_gaps(data)[0])
+    return model
 
 
 def as_history(history: Any, series: Panel, series_column: Hashable, column: Hashable) -> Callable[[Any], Any]:

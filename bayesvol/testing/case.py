@@ -36,6 +36,8 @@ class Case:
         `rescale(data, factor)` changes those units, where columns change differently.
     n : int
         The length of the series that is fitted.
+    start : float, optional
+        The variance to simulate from, for a model that has no unconditional one.
     """
 
     model: Model
@@ -46,6 +48,7 @@ class Case:
     has_units: bool = True
     rescale: Callable[[Data, float], Data] = lambda data, factor: data * factor
     n: int = 1000
+    start: float | None = None
 
     def exog(self, model: Model | None = None, rows: int = 0) -> pd.DataFrame | None:
         """Regressors for a model, by default this one, on at least `rows` dates and well beyond `series`."""
@@ -59,7 +62,8 @@ class Case:
 
     def simulate(self, n: int, seed: int, model: Model | None = None) -> Data:
         """A dated series from the true parameters."""
-        data = (model or self.model).simulate(self.params, n, seed, exog=self.exog(rows=n))
+        model = model or (self.model if self.start is None else self.started)
+        data = model.simulate(self.params, n, seed, exog=self.exog(rows=n))
         return data.set_axis(_dates(n))
 
     @cached_property
@@ -70,6 +74,8 @@ class Case:
     @cached_property
     def started(self) -> Model:
         """The model with a given start, somewhat above its long-run level."""
+        if self.start is not None:
+            return replace(self.model, start=self.start)
         p = self.model.layout.split(self.model.check_params(self.params)[:, None])
         return replace(self.model, start=1.3 * np.asarray(self.model.long_run_start(p)).item())
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+from bayesvol.errors import collected_warnings
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.point import fix
 from bayesvol.testing.case import Case, laws
@@ -36,6 +37,23 @@ def density(case: Case) -> None:
     assert_allclose((mass * (x - law.mean()) ** 2).sum(), spread**2, rtol=1e-4)
     for panel in (10, 25):
         assert_allclose((mass * x)[:panel].sum() / spread, law.partial_mean(edges[panel]).item() / spread, **close)
+
+
+def predictive(case: Case) -> None:
+    """One date's predictive density is its term of the likelihood, and the conditional moments are its moments."""
+    fit = case.fix(case.series[:30], case.started)
+    last = fit.predictive(fit.data.index[-1])
+    assert_allclose(last.logpdf(fit.data.iloc[-1]), fit.terms()[0, -1], rtol=0, atol=max(1e-6, 1e3 * case.tolerance))
+    scores = np.linspace(-7.5, 7.5, 151)
+    weights, law = special.softmax(-(scores**2) / 2), laws(fit, [29])
+    values = np.array([law.quantile(level).item() for level in special.ndtr(scores)])
+    z = (values - weights @ values) / np.sqrt(weights @ values**2 - (weights @ values) ** 2)
+    with collected_warnings():
+        moments = fit.conditional_moments().iloc[-1]
+    for name, order in (("skewness", 3), ("kurtosis", 4)):
+        # Where the next higher moments do not exist, the far tail holds too much for this rule.
+        if np.isfinite(moments["kurtosis"]) and weights[0] * z[0] ** 4 + weights[-1] * z[-1] ** 4 < 1e-4:
+            assert_allclose(moments[name], weights @ z**order, rtol=2e-3, atol=2e-3)
 
 
 def gradient(case: Case) -> None:

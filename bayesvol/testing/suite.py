@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError, collected_warnings
@@ -25,9 +26,10 @@ class Check(NamedTuple):
 #: By name. To make each a test of its own, call `CHECKS[name].run(Case(model, params))`.
 CHECKS = {
     "density": Check(checks.density, lambda case: case.exact_density),
+    "predictive": Check(checks.predictive, lambda case: case.exact_density),
     "gradient": Check(checks.gradient),
     "simulator": Check(checks.simulator, lambda case: case.exact_density),
-    "moments": Check(checks.moments),
+    "moments": Check(checks.moments, lambda case: case.start is None),
     "forecasts": Check(checks.forecasts),
     "nesting": Check(checks.nesting, lambda case: bool(case.same_as)),
     "maximum": Check(checks.maximum),
@@ -65,8 +67,10 @@ def check_model(model: Model, params: Point, *, n: int = 1000, tolerance: float 
     """
     if not __debug__:
         raise InputError("The checks are assertions, which python -O leaves out. Run without it.")
-    require_model(model).check_params(params)
-    case = Case(model, params, n=n, tolerance=tolerance)
+    flat = require_model(model).check_params(params)
+    p = model.layout.split(flat[:, None])
+    start = None if np.isfinite(model.long_run_start(p)).all() else model.start or 1.0
+    case = Case(model, params, n=n, tolerance=tolerance, start=start)
     rows = {name: _outcome(check, case) for name, check in CHECKS.items() if check.applies(case)}
     return noted(pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"), ["passed", "reading"]), ())
 

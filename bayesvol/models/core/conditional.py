@@ -1,9 +1,16 @@
 """The law of a value given its past: all that residuals, forecasts, risk and backtests ask of a model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
+
+from bayesvol.models.core.roots import Bracket
+
+_DIFFERENCE = 1e-3  # the step of a numerical derivative, as a share of the distribution's width
+_SCORES = np.linspace(-7, 7, 29)
 
 
 class Conditional(ABC):
@@ -68,6 +75,55 @@ class Conditional(ABC):
         """The residual of x: with mean 0 and variance 1 if the model holds."""
         return (x - self.mean()) / np.sqrt(self.variance())
 
+    def bracket(self, level: np.ndarray | float) -> Bracket:
+        """Bounds on `quantile`, which a distribution with no closed form for it gives more quickly."""
+        exact = self.quantile(level)
+        return Bracket(exact, exact, exact)
+
+    def logpdf(self, x: np.ndarray | float) -> np.ndarray:
+        """The log-density, or on an atom the log of its probability. By default, from the slope of the nearer tail."""
+        below = self.cdf(x)
+        atom = below - self.cdf_below(x)
+        step = _DIFFERENCE * np.sqrt(self.variance())
+        # A positive series can have a steep density near 0.
+        step = np.where((self.cdf(x - 2 * step) == 0) & (below > 0), _DIFFERENCE * np.minimum(abs(x), step), step)
+
+        def rise(width: np.ndarray) -> np.ndarray:
+            lower, upper = self.cdf(x + width) - self.cdf(x - width), self.sf(x - width) - self.sf(x + width)
+            return np.where(below < 0.5, lower, upper)
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slope = (8 * rise(step) - rise(2 * step)) / (12 * step)
+            return np.log(np.where(atom > 0, atom, np.where(slope > 0, slope, 0.0)))
+
+    def higher_cumulants(self) -> tuple[np.ndarray, np.ndarray]:
+        """The third and the fourth cumulant; inf where one does not exist. By default, from the quantiles."""
+        weights = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+        third, fourth = np.zeros((2, *np.shape(self.variance())))
+        for score, weight in zip(_SCORES, weights, strict=True):
+            gap = self.quantile(special.ndtr(score)) - self.mean()
+            third += weight * gap**3
+            fourth += weight * gap**4
+        return third, fourth - 3 * self.variance() ** 2
+
+    def moments_about(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """E (value - point)^k for k = 2, 3 and 4; inf where one does not exist."""
+        gap, variance, (third, fourth) = self.mean() - point, self.variance(), self.higher_cumulants()
+        with np.errstate(invalid="ignore"):
+            cube = third + 3 * gap * variance + gap**3
+            whole = fourth + 3 * variance**2 + 4 * gap * third + 6 * gap**2 * variance + gap**4
+        return variance + gap**2, np.where(np.isinf(third), np.inf, cube), np.where(np.isinf(fourth), np.inf, whole)
+
     def cdf_below(self, x: np.ndarray | float) -> np.ndarray:
         """P(value < x), which differs from `cdf` only for a law with atoms."""
         return self.cdf(x)
+
+
+def higher_cumulants_of(raw: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The third and the fourth cumulant, from the first four moments about 0; inf where those are."""
+    mean, square, cube, fourth = raw
+    with np.errstate(invalid="ignore"):
+        variance = square - mean**2
+        third = cube - 3 * mean * variance - mean**3
+        central = fourth - 4 * mean * third - 6 * mean**2 * variance - mean**4
+        return np.where(np.isinf(cube), np.inf, third), np.where(np.isinf(fourth), np.inf, central - 3 * variance**2)

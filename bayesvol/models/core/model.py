@@ -93,6 +93,8 @@ class Model(_Frozen):
     #: Whether it is a `ReturnsModel`, whose variance is a function of earlier returns. It then has a news impact
     #: curve, a long-run theory and a filter that may not be invertible.
     is_garch_type: ClassVar[bool] = False
+    #: Whether it has `smoothed_log_variance`.
+    has_latent_variance: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if not is_built_in(cls):
@@ -253,6 +255,14 @@ class Model(_Frozen):
         """The exact distribution some steps after the last row, for a model that has one."""
         raise InputError(f"{self.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles().")
 
+    def smoothed_log_variance(self, draws: np.ndarray, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance (draws, rows) of a latent log variance given all the data, if it has one."""
+        raise InputError(f"{self.name} has no smoothed volatility, which SV has. Use volatility().")
+
+    def suited_to(self, data: DataLike) -> Self:
+        """The model to fit to some data: itself, unless it chooses its form by their kind."""
+        return self
+
     def kind_of(self, series: int) -> str:
         """The `kind` of one of several series."""
         return self.kind
@@ -282,6 +292,11 @@ class Model(_Frozen):
     def space(self) -> Space:
         """The parameters with their priors and region."""
         return _space(self)
+
+    @property
+    def n_free(self) -> int:
+        """How many numbers are estimated."""
+        return len(self.space.free)
 
     @property
     def layout(self) -> Layout:

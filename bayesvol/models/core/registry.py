@@ -53,10 +53,14 @@ def model_to_dict(model: Model, *, as_released: bool = False) -> dict[str, Any]:
     With `as_released`, options that the first release lacked are left out while they change nothing.
     """
     before = _as_before(type(model)) if as_released else {}
-    options = {
-        name: model_to_dict(value, as_released=as_released) if isinstance(value, Model) else value
-        for name, value in model.options.items()
-        if name not in before or value != before[name]
+
+    def plain(value: object) -> object:
+        if isinstance(value, tuple) and any(isinstance(x, Model) for x in value):
+            return [plain(x) for x in value]
+        return model_to_dict(value, as_released=as_released) if isinstance(value, Model) else value
+
+    options: dict[str, Any] = {
+        name: plain(value) for name, value in model.options.items() if name not in before or value != before[name]
     }
     return {"model": type(model).__name__, "priors": Priors(options.pop("priors")).to_dict(), "options": options}
 
@@ -74,8 +78,14 @@ def model_from_dict(plain: Mapping[str, Any]) -> Model:
     for name, value in plain.get("options", {}).items():
         if name not in valid:
             raise unknown_name(f"option of {cls.__name__}", name, valid)
-        options[name] = model_from_dict(value) if isinstance(value, Mapping) and "model" in value else value
+        options[name] = _option_from(value)
     return cls(priors=plain.get("priors"), **options)
+
+
+def _option_from(value: object) -> object:
+    if isinstance(value, list):
+        return [_option_from(x) for x in value]
+    return model_from_dict(value) if isinstance(value, Mapping) and "model" in value else value
 
 
 def require_model(model: object) -> Model:

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesvol.errors import InputError, require_count, unknown_name
 from bayesvol.models.core.model import Model
-from bayesvol.models.core.registry import model_class, model_classes
+from bayesvol.models.core.registry import model_class, model_classes, require_model
 from bayesvol.priors.prior import Prior
 
 KEYS = ("model", "description", "options", "priors", "sampler")
@@ -180,6 +180,9 @@ def _build(cls: type[Model], options: Mapping[str, Any], priors: Mapping[str, An
     for key, value in inner.items():
         changes = {k.partition(".")[2]: x for k, x in options.items() if k.startswith(f"{key}.")}
         given[key] = _inner_model(value, changes, defaults[key])
+    for option in fields(cls):  # type: ignore[arg-type]
+        if option.metadata.get("holds") is Model and isinstance(listed := given.get(option.name), list):
+            given[option.name] = [x if isinstance(x, Model) else _member(x) for x in listed]
     for key in options:
         if key not in defaults and key.partition(".")[0] not in inner:
             error = unknown_name(f"option of {cls.__name__}", key, [x for x in defaults if x != "priors"])
@@ -211,6 +214,16 @@ def _inner_model(value: Any, changes: Mapping[str, Any], default: Model) -> Mode
         cls = model_class(value.name)
         return _build(cls, _arguments(cls, value) | dict(changes), {})
     return read_spec(str(value), changes).model
+
+
+def _member(value: object) -> Model:
+    """One of a list of models."""
+    if isinstance(value, Mapping):
+        return spec_from_table(value).model
+    if isinstance(value, _Call):
+        cls = model_class(value.name)
+        return _build(cls, _arguments(cls, value), {})
+    return read_spec(str(value)).model
 
 
 def _prior(name: str, value: Any) -> Any:
@@ -259,3 +272,10 @@ def _value(node: ast.expr) -> Any:
         case ast.Call(func=ast.Name(id=name), args=items, keywords=named):
             return _Call(name, tuple(map(_value, items)), {str(x.arg): _value(x.value) for x in named})
     return ast.literal_eval(node)
+
+
+def as_spec(model: Model | Spec | str) -> Spec:
+    """Take a model, a spec, or a name that `read_spec` knows, such as "auto"."""
+    if isinstance(model, str):
+        return read_spec(model)
+    return model if isinstance(model, Spec) else Spec(require_model(model))

@@ -132,6 +132,11 @@ class ReturnsModel(Model):
         """The inverse of `to_shock`."""
         return self.spread(p, state) * z
 
+    def log_density(self, p: Params, state: Scalars, e: Value) -> Value:
+        """Of the residual e."""
+        z, log_slope = self.to_shock(p, state, e)
+        return self.shock.logpdf(p, z) + log_slope
+
     @property
     def centred(self) -> bool:
         """Whether E[e | past] is always 0."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Literal, Self
@@ -47,6 +48,13 @@ def _onward_loop(model: ReturnsModel, kept: Kept) -> Loop:
         return [*of_variance, *of_mean], outputs
 
     return Loop(body, len(model.layout.labels), own + model.mean_part.n_states, 1 + sum(present))
+
+
+@cache
+def _is_scaled_shock(model: ReturnsModel) -> bool:
+    """Whether the residual is the innovation times a known spread."""
+    p, state, (z,) = model.layout.split(leaves(len(model.layout.labels))), leaves(count_states(model)), leaves(1)
+    return model.to_residual(p, state, z) is model.spread(p, state) * z
 
 
 @cache
@@ -158,6 +166,29 @@ class ReturnsConditional(Conditional):
 
     def cdf(self, x: np.ndarray | float) -> np.ndarray:
         return self.model.shock.cdf(self.p, self.shock(x))
+
+    def logpdf(self, x: np.ndarray | float) -> np.ndarray:
+        return np.broadcast_to(np.asarray(self.date.log_density(np.asarray(x, float))), self.shape)
+
+    def higher_cumulants(self) -> tuple[np.ndarray, np.ndarray]:
+        third, fourth = (self._central_moment(order) * np.asarray(self.date.factor) ** order for order in (3, 4))
+        return third, fourth - 3 * self.variance() ** 2
+
+    def _central_moment(self, order: int) -> np.ndarray:
+        """Of the residual as the variance equation sees it."""
+        model, p, shock = self.model, self.p, self.model.shock
+        if _is_scaled_shock(model.structure):
+            shift = -shock.mean(p)
+            terms = [math.comb(order, k) * shock.moment(p, k) * shift ** (order - k) for k in range(order + 1) if shift]
+            moment = sum(terms) if shift else shock.moment(p, order)
+            return np.broadcast_to(np.asarray(model.spread(p, self.state)) ** order * moment, self.shape)
+        z, weights = shock.rule(p, step=0.25)
+        drift = self.date.inner(self._drift)
+        columns = np.broadcast_to(weights, (len(self.draws), len(z))).T[:, :, None]
+        moment = sum(
+            w * (model.to_residual(p, self.state, x) - drift) ** order for x, w in zip(z, columns, strict=True)
+        )
+        return np.where(model.theory.shocks_allow(p, order), moment, np.inf)
 
     def sf(self, x: np.ndarray | float) -> np.ndarray:
         return self.model.shock.sf(self.p, self.shock(x))

@@ -79,8 +79,7 @@ class Date:
 
     def log_density(self, value: Value) -> Value:
         """Of a return."""
-        z, log_slope = self.model.to_shock(self.p, self.state, self.inner(self.split(value)[1]))
-        density = self.model.shock.logpdf(self.p, z) + log_slope
+        density = self.model.log_density(self.p, self.state, self.inner(self.split(value)[1]))
         return density if self.effects.log_factor is None else density - self.effects.log_factor
 
     def after(self, value: Value) -> tuple[Scalars, Scalars]:

@@ -109,7 +109,7 @@ class EGARCH(ReturnsModel):
 
     @property
     def level_to_volatility(self) -> Link:
-        return Link(lambda x, given: ops.exp(x / 2), lambda y, given: 2 * ops.log(y))
+        return links.ROOT_OF_EXPONENTIAL
 
     def market_chart(self) -> MarketChart:
         chart = self.chart_with_level("EGARCH")

@@ -76,7 +76,7 @@ class Quantity:
 
 
 # The odds of persistence are the mean lag of its memory, so in calendar time they fall as observations lengthen.
-_IN_DAYS = links.standardised(lambda given: (-ops.log(given.scales["days"]), 1.0))
+IN_DAYS = links.standardised(lambda given: (-ops.log(given.scales["days"]), 1.0))
 
 
 class MarketChart(Chart):
@@ -107,7 +107,7 @@ class MarketChart(Chart):
 
     def persistence(self, coordinate: str, link: Link = links.LOGIT, *, in_calendar_time: bool = True) -> None:
         """Mark the coordinate that is the persistence. It comes first, since the innovations' share leans on it."""
-        link = link.then(_IN_DAYS) if in_calendar_time else link
+        link = link.then(IN_DAYS) if in_calendar_time else link
         self.quantities.insert(0, Quantity(coordinate, "persistence", "persistence", link, EXPONENTIAL))
 
     def memory(self, impacts: Sequence[str], decays: Sequence[str], without_decays: str = "ARCH") -> None:

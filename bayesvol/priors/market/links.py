@@ -77,6 +77,8 @@ def steeper_above(start: float, bend: float) -> Link:
 IDENTITY = Link(lambda x, given: x, lambda y, given: y)
 LOG = log_above(0.0)
 SQUARE_ROOT = Link(lambda x, given: ops.sqrt(x), lambda y, given: y * y)
+#: From a log variance to a volatility.
+ROOT_OF_EXPONENTIAL = Link(lambda x, given: ops.exp(x / 2), lambda y, given: 2 * ops.log(y))
 LOGIT = Link(lambda x, given: ops.log(x) - ops.log1p(-x), lambda y, given: ops.sigmoid(y))
 #: The logit for a value between -1 and 1.
 SIGNED_LOGIT = standardised(lambda given: (-1.0, 2.0)).then(LOGIT)

@@ -58,6 +58,10 @@ class ProcessConditional(Conditional):
         state = moments.states(self.process, self.x, self.start, order, self.rows)
         return np.moveaxis(moments.conditional_cumulants(self.process, state, order, horizon, total), 0, -1)
 
+    def higher_cumulants(self) -> tuple[Array, Array]:
+        third, fourth = self.process.cumulants(self._inputs, 4)[2:, :, self.rows]
+        return third, fourth
+
     def moments(self, horizon: int, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
         mean, variance = self.cumulants(2, horizon)
         return mean, variance + mean**2

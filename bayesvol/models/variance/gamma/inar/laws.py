@@ -67,6 +67,10 @@ class CountConditional(ProcessConditional):
     def mean(self) -> Array:
         return self.cumulants(1, 1)[0, ..., 0]
 
+    def higher_cumulants(self) -> tuple[Array, Array]:
+        third, fourth = self.cumulants(4, 1)[2:, ..., 0]
+        return third, fourth
+
     def variance(self) -> Array:
         return self.cumulants(2, 1)[1, ..., 0]
 

@@ -36,6 +36,10 @@ class LatentConditional(Conditional):
     def variance(self) -> Array:
         return self.state[0]
 
+    def higher_cumulants(self) -> tuple[Array, Array]:
+        fourth = 3 * self._average(lambda _, sd: sd**4, 0.0)
+        return np.zeros(fourth.shape), fourth - 3 * self.variance() ** 2
+
     def _mixtures(self) -> Iterator[tuple[slice, Array, Array]]:
         """Yield blocks of the flattened laws, with the deviations and weights of their parts."""
         flat = self.state.reshape(4, -1)

@@ -1,5 +1,6 @@
 """The conditional laws of MARG: a mixture of three noncentral gamma laws, and exact paths beyond."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -50,6 +51,17 @@ class MARGConditional(Conditional):
 
     def variance(self) -> Array:
         return self._ahead(1)[1][..., 0]
+
+    def higher_cumulants(self) -> tuple[Array, Array]:
+        """Each part of the filter's mixture is noncentral gamma."""
+        weights, intensities, _ = mixture(self.p, list(self.state))
+        nu, mean, third, fourth = self.p.nu1 + self.p.nu2, self.mean(), 0.0, 0.0
+        for weight, intensity in zip(weights, intensities, strict=True):
+            k1, k2, k3, k4 = (math.factorial(n - 1) * self.p.scale**n * (nu + n * intensity) for n in range(1, 5))
+            gap = k1 - mean
+            third += weight * (k3 + 3 * gap * k2 + gap**3)
+            fourth += weight * (k4 + 3 * k2**2 + 4 * gap * k3 + 6 * gap**2 * k2 + gap**4)
+        return np.asarray(third), fourth - 3 * self.variance() ** 2
 
     def volatility(self) -> Array:
         return np.sqrt(self.mean())

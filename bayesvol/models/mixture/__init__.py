@@ -1,0 +1,1 @@
+"""Mixtures of other models, and the candidates that `auto` mixes."""

@@ -1,0 +1,104 @@
+"""The candidates that `auto` mixes for each kind of data. docs/auto.md says how they were chosen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayesvol.data.doubts import moves_like_prices
+from bayesvol.data.frequency import Frequency
+from bayesvol.data.series import DataLike, Sample, as_data
+from bayesvol.errors import InputError
+from bayesvol.models.core.model import Model
+from bayesvol.models.mixture.model import Mixture
+from bayesvol.models.returns.aparch import APARCH
+from bayesvol.models.returns.beta_t_egarch import BetaTEGARCH
+from bayesvol.models.returns.rtgarch import RTGARCH
+from bayesvol.models.returns.sv.model import SV
+from bayesvol.models.variance.gamma.garg import GARG
+from bayesvol.models.variance.gamma.joint.model import JointGamma
+from bayesvol.models.variance.har.model import HAR
+from bayesvol.models.variance.realized.model import RealizedGARCH
+
+_PAIR = ("returns", "variance")
+_PERCENT = 0.1  # the daily standard deviation above which returns are taken to be in percent
+_BESIDE_VARIANCES = 0.25  # which take smaller steps than returns, and far larger ones than prices
+
+
+def candidates(kind: str) -> dict[str, Model]:
+    """By name, for "returns", "variance" or "both"."""
+    if kind == "returns":
+        return {
+            "BetaTEGARCH": BetaTEGARCH(),
+            "APARCH": APARCH(dist="t"),
+            "RTGARCH": RTGARCH(leverage=True, feedback=True, dist="t"),
+            "SV": SV(leverage=True, dist="t"),
+        }
+    if kind == "variance":
+        return {"HAR": HAR(), "HAR-GED": HAR(dist="ged"), "GARG": GARG()}
+    return {"RealizedGARCH": RealizedGARCH(), "JointGamma": JointGamma(units="percent")}
+
+
+def kind_of_data(data: DataLike) -> str:
+    """Tell "returns", "variance" or "both" from the values, and refuse data that are none of these."""
+    width = np.shape(data)[1] if hasattr(data, "shape") and np.ndim(data) == 2 else 1
+    if width > 1:
+        named = set(_PAIR) <= set(getattr(data, "columns", ()))
+        if not named and (width > 2 or (as_data(data, "data", _PAIR) < 0).any().all()):
+            raise InputError(
+                f"auto takes one series, or returns with their realized variance, and data has {width} columns of other"
+                " kinds. Pick one, or use fit_many('auto', panel)."
+            )
+        return "both"
+    values = as_data(data).to_numpy()
+    if not len(values) or np.mean(values < 0) > 0.05:
+        return "returns"
+    if moves_like_prices(values, _BESIDE_VARIANCES):
+        raise InputError(
+            "Each value is close to the one before, so the data look like prices. Pass log_returns(prices). If they are"
+            " variances, name a model, such as HAR()."
+        )
+    if (values % 1 == 0).all():
+        raise InputError("The data are whole numbers, and auto has no models of counts. Use GeneralizedINAR().")
+    return "variance"
+
+
+class Auto(Mixture):
+    """The mixture that `auto` fits. Its members are those for returns, until it is given another kind of data."""
+
+    weights: str | Sequence[float] = "stacked"
+
+    drops_failures: ClassVar[bool] = True
+    sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 500, "tune": 200}
+
+    def __post_init__(self) -> None:
+        if self.members == ():
+            usual = candidates("returns")
+            object.__setattr__(self, "members", tuple(usual.values()))
+            object.__setattr__(self, "names", tuple(usual))
+        super().__post_init__()
+
+    @property
+    def name(self) -> str:
+        return "auto"
+
+    def for_kind(self, kind: str) -> Self:
+        """The mixture for "returns", "variance" or "both"."""
+        if kind == ("both" if self.series else self.kind):
+            return self
+        usual = candidates(kind)
+        return replace(self, members=tuple(usual.values()), names=tuple(usual))
+
+    def suited_to(self, data: DataLike) -> Self:
+        return self.for_kind(kind_of_data(data))
+
+    def tuned_to(self, sample: Sample) -> Self:
+        """Give `JointGamma` the units of the fitted returns, and their ratio to the realized variance."""
+        if not self.series or not (sample.fitted_values[1] > 0).all():
+            return self
+        returns, variances = sample.fitted_values
+        is_percent = returns.std() > _PERCENT * Frequency.of_sample(sample).days ** 0.5
+        night = float(f"{np.mean(returns**2) / variances.mean():.3g}") or 1.0
+        told = {"units": "percent" if is_percent else "decimal", "night": night}
+        return replace(self, members=[replace(x, **told) if isinstance(x, JointGamma) else x for x in self.members])

@@ -1,0 +1,272 @@
+"""A mixture of models, each of which is fitted by itself."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import ClassVar, Literal, NoReturn, Self
+
+import numpy as np
+from scipy import special
+
+from bayesvol.console import printed
+from bayesvol.data import regressors
+from bayesvol.data.regressors import Exog
+from bayesvol.data.series import DataLike, Sample
+from bayesvol.errors import InputError, collected_warnings, unknown_name, warn_again
+from bayesvol.graph.likelihood import Likelihood
+from bayesvol.graph.ops import Value
+from bayesvol.models.core.model import Model
+from bayesvol.models.mixture.conditional import MixtureConditional
+from bayesvol.priors.parameters import Parameter, Params
+from bayesvol.priors.prior import Prior
+
+RULES = ("equal", "stacked")
+_LIKELIHOODS: tuple[Literal["exact", "approximate", "pseudo"], ...] = ("exact", "approximate", "pseudo")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A member, and where its numbers lie in a draw of the mixture."""
+
+    name: str
+    model: Model
+    columns: slice
+    weight: int
+
+    def sample(self, whole: Sample) -> Sample:
+        """The mixture's data, with this member's regressors alone."""
+        if whole.exog is None:
+            return whole
+        return replace(whole, exog=whole.exog[list(self.model.regressors)] if self.model.regressors else None)
+
+
+class Mixture(Model):
+    """Several models of the same data, whose forecasts are mixed. It is the model of an `Ensemble`.
+
+    A draw of it holds each member's weight and a draw of that member's parameters.
+
+    Parameters
+    ----------
+    members : list of Model
+    weights : {"equal", "stacked"} or list of float
+        As for `average`.
+    names : list of str, optional
+        Of the members; by default their own.
+    """
+
+    members: Sequence[Model] = field(default=(), metadata={"holds": Model})
+    weights: str | Sequence[float] = "equal"
+    names: Sequence[str] = ()
+
+    #: Whether a member that fails is dropped, where it would otherwise stop the fit.
+    drops_failures: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        members = self.members if isinstance(self.members, list | tuple) else ()
+        if not members or not all(isinstance(x, Model) and not isinstance(x, Mixture) for x in members):
+            raise InputError("members must list models, none of them a mixture, such as [GARCH(), GJR(dist='t')].")
+        if self.default_priors == "weak":
+            members = [member.with_default_priors("weak") for member in members]
+        object.__setattr__(self, "members", tuple(members))
+        own = [member.name for member in members]
+        numbered = [x if own.count(x) == 1 else f"{x} #{own[: i + 1].count(x)}" for i, x in enumerate(own)]
+        object.__setattr__(self, "names", tuple(self.names or numbered))
+        if not isinstance(self.weights, str):
+            object.__setattr__(self, "weights", _checked_weights(self.weights, len(members)))
+        given = {"priors": self.priors, "start": self.start is not None, "stationary": self.stationary is not True}
+        if stray := [name for name, x in (given | {"prior_scale": self.prior_scale}).items() if x]:
+            raise InputError(f"{self.name} is a mixture, and only its members have {stray[0]}. Leave it out.")
+        super().__post_init__()
+
+    def check_options(self) -> None:
+        if isinstance(self.weights, str) and self.weights not in RULES:
+            raise unknown_name("weights", self.weights, RULES)
+        if len(set(self.names)) != len(self.members) or any(not isinstance(x, str) or "/" in x for x in self.names):
+            raise InputError(f"Each of the {len(self.members)} members needs a name of its own, without a slash.")
+        if len({(member.kind, len(member.series)) for member in self.members}) > 1:
+            raise InputError("The members take different kinds of series. Mix models of returns, or of variances.")
+        if self.weights == "stacked" and len({x.likelihood_kind == "pseudo" for x in self.members}) > 1:
+            raise InputError("A pseudo-likelihood cannot be scored against a density. Give equal or stated weights.")
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Each member with its columns."""
+        found, first = [], 0
+        for name, member in zip(self.names, self.members, strict=True):
+            last = first + 1 + len(member.layout.labels)
+            found.append(Part(name, member, slice(first + 1, last), first))
+            first = last
+        return found
+
+    def without(self, names: Sequence[str]) -> Self:
+        """The mixture of the other members."""
+        kept = [i for i, name in enumerate(self.names) if name not in names]
+        weights = self.weights if isinstance(self.weights, str) else [self.weights[i] for i in kept]
+        return replace(
+            self, members=[self.members[i] for i in kept], names=[self.names[i] for i in kept], weights=weights
+        )
+
+    def tuned_to(self, sample: Sample) -> Self:
+        """The mixture to fit to a sample: itself, unless it sets options of its members from the fitted dates."""
+        return self
+
+    @property
+    def name(self) -> str:
+        return f"average({', '.join(self.names)})"
+
+    @property
+    def kind(self) -> str:  # type: ignore[override]
+        return self.members[0].kind
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return self.members[0].series
+
+    def kind_of(self, series: int) -> str:
+        return self.members[0].kind_of(series)
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for member in self.members for name in member.regressors))
+
+    @property
+    def takes_percent(self) -> bool:
+        return all(member.takes_percent for member in self.members)
+
+    @property
+    def likelihood_kind(self) -> Literal["exact", "approximate", "pseudo"]:
+        return max((member.likelihood_kind for member in self.members), key=_LIKELIHOODS.index)
+
+    @property
+    def forecast_paths(self) -> int:  # type: ignore[override]
+        return min(member.forecast_paths for member in self.members)
+
+    @property
+    def footprint(self) -> int:
+        return max(member.footprint for member in self.members) + len(self.members)
+
+    @property
+    def n_free(self) -> int:
+        return sum(member.n_free for member in self.members) + (len(self.members) - 1) * (self.weights == "stacked")
+
+    def parameters(self) -> list[Parameter]:
+        found = []
+        for name, member in zip(self.names, self.members, strict=True):
+            found.append(Parameter(f"{name}.weight", Prior("Uniform", lower=0, upper=1), 0.5))
+            found += [replace(x, name=f"{name}.{x.name}") for x in member.layout.parameters]
+        return found
+
+    def equation(self) -> str:
+        rule = self.weights if isinstance(self.weights, str) else "given"
+        listed = [x.name if x.name == x.model.name else f"{x.name}: {x.model.name}" for x in self.parts]
+        return "\n".join([f"A mixture, with {rule} weights, of the forecasts of", *(f"  {line}" for line in listed)])
+
+    @printed
+    def __str__(self) -> str:
+        return f"{self.name}\n{self.equation()}"
+
+    def derived(self, p: Params) -> dict[str, np.ndarray]:
+        return {}
+
+    def _refuse(self, what: str) -> NoReturn:
+        raise InputError(f"{self.name} is a mixture, and has no {what} of its own. Use a member, from fit.fits.")
+
+    @property
+    def space(self) -> NoReturn:
+        self._refuse("priors or parameter space")
+
+    def persistence(self, p: Params) -> Value:
+        self._refuse("persistence")
+
+    def scales(self, sample: Sample) -> dict[str, float]:
+        self._refuse("priors")
+
+    def stationary_moments(self, p: Params) -> dict[str, np.ndarray]:
+        self._refuse("unconditional moments")
+
+    def long_run_start(self, p: Params) -> np.ndarray:
+        self._refuse("unconditional level")
+
+    def refusals(self, sample: Sample, estimate: bool = True) -> dict[str, str]:
+        """Check data for every member. Give the reasons of those that may be dropped, and raise the others'."""
+        errors: dict[str, InputError] = {}
+        with collected_warnings() as warned:
+            for part in self.parts:
+                try:
+                    part.model.prepare(
+                        sample.data, sample.history, exog=part.sample(sample).own_exog, estimate=estimate
+                    )
+                except InputError as error:
+                    errors[part.name] = error
+        if errors and (not self.drops_failures or len(errors) == len(self.members)):
+            raise next(iter(errors.values()))
+        warn_again(warned)
+        return {name: str(error) for name, error in errors.items()}
+
+    def prepare(
+        self, data: DataLike, history: DataLike | None = None, *, exog: Exog = None, estimate: bool = True
+    ) -> Sample:
+        self.refuse_unused(exog)
+        sample = Sample.of(data, history, self.series)
+        sample = regressors.attach(sample, self.regressors, exog) if self.regressors else sample
+        self.tuned_to(sample).refusals(sample, estimate)
+        return sample
+
+    def check_data(self, sample: Sample, first_row: int = 0) -> None:
+        with collected_warnings() as warned:
+            for part in self.parts:
+                part.model.check_data(part.sample(sample), first_row)
+        warn_again(warned)
+
+    def check_regressors(self, sample: Sample, estimate: bool = False) -> None:
+        for part in self.parts:
+            if part.model.regressors:
+                part.model.check_regressors(part.sample(sample), estimate)
+
+    def _weighted(self, draws: np.ndarray) -> Iterator[Part]:
+        return (part for part in self.parts if draws[:, part.weight].any())
+
+    def likelihood(self, sample: Sample) -> "_MixedTerms":  # type: ignore[override]
+        return _MixedTerms([(part, part.model.likelihood(part.sample(sample))) for part in self.parts])
+
+    def condition(self, draws: np.ndarray, sample: Sample, rows: np.ndarray, series: int = 0) -> MixtureConditional:
+        parts = list(self._weighted(draws))
+        members = [x.model.condition(draws[:, x.columns], x.sample(sample), rows, series) for x in parts]
+        return MixtureConditional(members, [draws[:, [x.weight]] for x in parts], self.kind_of(series))
+
+    def generate(self, draws: np.ndarray, sample: Sample, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Each series comes from one member."""
+        reached = draws[:, [part.weight for part in self.parts]].cumsum(axis=1)[:, :-1]
+        choices = (rng.random((len(draws), 1)) >= reached).sum(axis=1)
+        values = np.empty((len(draws), max(len(self.series), 1), n))
+        for rank, part in enumerate(self.parts):
+            if (chosen := choices == rank).any():
+                values[chosen] = part.model.generate(draws[chosen, part.columns], part.sample(sample), n, rng)
+        return values
+
+
+@dataclass(frozen=True)
+class _MixedTerms:
+    """What a mixture has of a `Likelihood`. It is never maximised or sampled, so it has no gradient."""
+
+    members: list[tuple[Part, Likelihood]]
+
+    def terms(self, parameters: np.ndarray) -> np.ndarray:
+        """The log-density of every row, as (draws, rows)."""
+        with np.errstate(divide="ignore"):
+            each = [np.log(parameters[:, [x.weight]]) + own.terms(parameters[:, x.columns]) for x, own in self.members]
+        return special.logsumexp(np.where(np.isnan(each), -np.inf, each), axis=0)
+
+
+def _checked_weights(weights: Sequence[float], count: int) -> tuple[float, ...]:
+    listed = list(weights) if isinstance(weights, list | tuple | np.ndarray) else []
+    sound = all(isinstance(x, Real) and not isinstance(x, bool) and 0 <= x < math.inf for x in listed)
+    if len(listed) != count or not sound or not sum(listed) > 0:
+        raise InputError(
+            f"weights must be 'equal', 'stacked' or {count} numbers, none negative and not all 0. It is {weights!r}."
+        )
+    # Weights that add to one but for rounding stay as they are, so that a saved mixture equals its original.
+    total = 1.0 if math.isclose(sum(listed), 1, rel_tol=1e-14) else sum(listed)
+    return tuple(float(x / total) for x in listed)

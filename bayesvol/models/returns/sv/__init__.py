@@ -1,0 +1,1 @@
+"""Stochastic volatility: the model, the filter of its latent variance, and its forecasts."""

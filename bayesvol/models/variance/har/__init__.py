@@ -1,0 +1,1 @@
+"""The heterogeneous autoregression of realized variance."""

@@ -1,0 +1,1 @@
+"""Realized GARCH, of returns with their realized variance."""
