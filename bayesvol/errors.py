@@ -80,7 +80,8 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def warn_again(collected: Iterable[str]) -> None:
     """Give each distinct warning of `collected_warnings` once."""
-    categories = {x.__name__: x for x in (BayesvolWarning, *BayesvolWarning.__subclasses__())}
+    classes: list[type[BayesvolWarning]] = [BayesvolWarning, *BayesvolWarning.__subclasses__()]
+    categories = {x.__name__: x for x in classes}
     for text in dict.fromkeys(collected):
         category, _, message = text.partition(": ")
         warn(message, categories[category])

@@ -90,6 +90,29 @@ def judging_returns(data: Path) -> Markets:
     }
 
 
+def ftse(data: Path) -> dict[str, pd.Series]:
+    """The percent returns of all 64 stocks."""
+    return _returns(_dated(data / "ftse100_closes.csv.gz"))
+
+
+def indices(data: Path) -> dict[str, pd.Series]:
+    """The percent returns of the indices that reach from before 2012 to well after it."""
+    tepix = _returns(_dated(data / "tepix.csv"))["close"]
+    return {"S&P 500": bv.datasets.sp500(), "NASDAQ": bv.datasets.nasdaq(), "TEPIX": tepix}
+
+
+def pairs(data: Path) -> dict[str, pd.DataFrame]:
+    """Percent returns beside realized variances in percent squared, of the S&P 500 and of four stocks."""
+    index = _dated(data / "spx_rv5_oxfordman.csv")
+    columns = {"S&P 500": (index["close_price"], index["rv5"])}
+    for name, rows in _dated(data / "stocks_rv5_2015_2021.csv").groupby("ticker"):
+        columns[str(name)] = rows["close"], rows["rk"]
+    return {
+        name: pd.DataFrame({"returns": bv.log_returns(prices.dropna()), "variance": 1e4 * variances}).dropna()
+        for name, (prices, variances) in columns.items()
+    }
+
+
 def judging_variances(data: Path) -> dict[str, pd.Series]:
     """Realized kernels of four stocks, from 2015 to 2021."""
     table = _dated(data / "stocks_rv5_2015_2021.csv")

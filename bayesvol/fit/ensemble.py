@@ -17,13 +17,16 @@ from bayesvol.console import printed
 from bayesvol.data.regressors import Exog, reach
 from bayesvol.data.series import DataLike, Sample
 from bayesvol.errors import ConvergenceWarning, InputError, collected_warnings, warn
+from bayesvol.fit import risk
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted
+from bayesvol.models.mixture.conditional import MixtureConditional
 from bayesvol.models.mixture.model import Mixture
 from bayesvol.models.returns.invertibility import runaway_problems
 
 METHOD = "average"
+_OUTLOOK = ["volatility", "value_at_risk", "expected_shortfall"]
 _MOST_PAIRED = 20_000  # draws, up to which every member's are repeated equally often
 
 
@@ -129,16 +132,30 @@ class Ensemble(Fit):
             `value_at_risk` and `expected_shortfall`, in the units of the data, where its regressors are known; and
             whether it `converged`.
         """
-        index, scores = self.series_index(series), self.details["scores"]
-        weights, rows = self.weights.to_dict() | {"mixture": 1.0}, {}
-        for name, fit in (self.fits | {"mixture": self}).items():
-            own = self.details["mixture_score"] if fit is self else scores[name]
-            rows[name] = {"weight": weights[name], "score": 1000 * (own - self.details["mixture_score"])}
-            if reach(self.sample, 1):
-                ahead = fit.forecast(1, series=index)
-                rows[name] |= {"volatility": ahead.next_volatility, **ahead.risk(level).iloc[0, :2]}
-            rows[name]["converged"] = fit.converged
-        return pd.DataFrame.from_dict(rows, "index").rename_axis("member")
+        level, index, scores = risk.check_level(level), self.series_index(series), self.details["scores"]
+        table = pd.DataFrame(
+            {"weight": self.weights, "score": 1000 * (pd.Series(scores) - self.details["mixture_score"])}
+        )
+        table.loc["mixture"] = 1.0, 0.0
+        if reach(self.sample, 1):
+            table[_OUTLOOK] = self._outlooks(level, index)
+        table["converged"] = [fit.converged for fit in (*self.members.values(), self)]
+        return table.rename_axis("member")
+
+    def _outlooks(self, level: float, series: int) -> list[list[float]]:
+        """Each member's next volatility, VaR and ES, and then the mixture's."""
+        sample, draws, parts = self.sample_ahead(1), self.flat_draws, self.model.parts
+        row, kind = np.array([sample.n_rows]), self.model.kind_of(series)
+        laws = [x.model.condition(draws[:, x.columns], x.sample(sample), row, series) for x in parts]
+        found = []
+        for law in (*laws, MixtureConditional(laws, [draws[:, [x.weight]] for x in parts], kind)):
+            var = risk.mixture_var(law, level, risk.loss_sign(kind))
+            shortfall = risk.mixture_shortfall(law, level, risk.loss_sign(kind), var)
+            spread = (
+                law.variance() + (law.mean() - law.mean().mean()) ** 2 if kind == "returns" else law.volatility() ** 2
+            )
+            found.append([math.sqrt(spread.mean()), var.item(), shortfall.item()])
+        return found
 
     def update(self, new: DataLike, *, exog: Exog = None) -> Ensemble:
         """Move every member through later dates. See `Fit.update`."""

@@ -68,11 +68,6 @@ class Forecast:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_whole_law"}
 
-    @property
-    def next_volatility(self) -> float:
-        """What `Fit.volatility` will give for the next date."""
-        return float(self._law().volatility().mean())
-
     def _blocks(self) -> list[slice]:
         width = 3 if self.model.regressors else 1  # each path carries the regressors' effects too
         return list(slices(len(self._draws), self._paths_each * (width * self.horizon + self.model.footprint)))

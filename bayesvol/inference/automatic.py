@@ -44,5 +44,7 @@ def auto(
     True
     >>> risk = best.forecast(10, seed=1).risk(0.01)
     """
-    settings = {"history": history, "target_accept": target_accept}
-    return cast(Ensemble, sample(Auto(), data, draws, tune, chains, cores, seed, progress=progress, **settings))
+    fit = sample(
+        Auto(), data, draws, tune, chains, cores, seed, progress=progress, history=history, target_accept=target_accept
+    )
+    return cast(Ensemble, fit)

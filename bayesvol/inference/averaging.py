@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from bayesvol.fit.several import by_name, require_fit, require_same_data
 from bayesvol.inference.stacking import SHRINKAGE, penalised_scores, stacking_weights
 from bayesvol.models.mixture.model import Mixture
 
-Weights = str | Sequence[float] | Mapping[str, float] | pd.Series | np.ndarray
+Weights: TypeAlias = str | Sequence[float] | Mapping[str, float] | pd.Series | np.ndarray
 
 
 def average(fits: Iterable[Fit] | Mapping[str, Fit], weights: Weights = "equal") -> Ensemble:

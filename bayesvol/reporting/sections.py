@@ -86,16 +86,15 @@ def _of_members(fit: Ensemble, found: Findings) -> dict[str, Any]:
     rows = later.groupby(later.index // _MONTH).idxmax()
     rows = later[rows].nlargest(_DISAGREEMENTS).index
     widest = volatilities.iloc[rows].assign(**{"highest over lowest": ratios.to_numpy()[rows]})
-    about = {"units": one.units, "series": 0}
     return {
         "overview": table(overview.astype({"converged": object}), "member"),
         "usual_gap": f"{ratios.median() - 1:.0%}",
         "widest": table(widest.set_axis([place(ratios.index, row) for row in rows]), "date"),
         "volatilities": picture(
-            "The members' volatilities", "wide", partial(member_plots.member_volatilities, fit, **about)
+            "The members' volatilities", "wide", partial(member_plots.member_volatilities, fit, units=one.units)
         ),
         "densities": picture(
-            "The next value's density", "medium", partial(member_plots.member_densities, fit, **about)
+            "The next value's density", "medium", partial(member_plots.member_densities, fit, units=one.units)
         ),
         "each": [
             {

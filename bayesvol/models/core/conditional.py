@@ -86,7 +86,7 @@ class Conditional(ABC):
         atom = below - self.cdf_below(x)
         step = _DIFFERENCE * np.sqrt(self.variance())
         # A positive series can have a steep density near 0.
-        step = np.where((self.cdf(x - 2 * step) == 0) & (below > 0), _DIFFERENCE * np.minimum(abs(x), step), step)
+        step = np.where((self.cdf(x - 2 * step) == 0) & (below > 0), _DIFFERENCE * np.minimum(np.abs(x), step), step)
 
         def rise(width: np.ndarray) -> np.ndarray:
             lower, upper = self.cdf(x + width) - self.cdf(x - width), self.sf(x - width) - self.sf(x + width)

@@ -100,5 +100,6 @@ class Auto(Mixture):
         returns, variances = sample.fitted_values
         is_percent = returns.std() > _PERCENT * Frequency.of_sample(sample).days ** 0.5
         night = float(f"{np.mean(returns**2) / variances.mean():.3g}") or 1.0
-        told = {"units": "percent" if is_percent else "decimal", "night": night}
-        return replace(self, members=[replace(x, **told) if isinstance(x, JointGamma) else x for x in self.members])
+        units = "percent" if is_percent else "decimal"
+        members = [replace(x, units=units, night=night) if isinstance(x, JointGamma) else x for x in self.members]
+        return replace(self, members=members)

@@ -262,7 +262,7 @@ class _MixedTerms:
 
 def _checked_weights(weights: Sequence[float], count: int) -> tuple[float, ...]:
     listed = list(weights) if isinstance(weights, list | tuple | np.ndarray) else []
-    sound = all(isinstance(x, Real) and not isinstance(x, bool) and 0 <= x < math.inf for x in listed)
+    sound = all(isinstance(x, Real) and not isinstance(x, bool) and 0 <= float(x) < math.inf for x in listed)
     if len(listed) != count or not sound or not sum(listed) > 0:
         raise InputError(
             f"weights must be 'equal', 'stacked' or {count} numbers, none negative and not all 0. It is {weights!r}."

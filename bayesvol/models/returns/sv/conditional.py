@@ -84,7 +84,7 @@ class SVConditional(ReturnsConditional):
         first = at_score([np.asarray(x)[..., None] for x in self.state], rng.standard_normal(shape[:3]))
         theta = np.repeat(self.draws, shape[1] * paths, axis=0)
         inputs = np.stack([z, eta], axis=3).reshape(len(theta), 2, horizon)
-        return _latent_loop(self.model.structure)(theta, np.reshape(first, (-1, 1)), inputs)[1].reshape(shape)
+        return _latent_loop(self.model.structure)(theta, np.asarray(first).reshape(-1, 1), inputs)[1].reshape(shape)
 
     def run(self, horizon: int, paths: int, rng: np.random.Generator, kept: Kept) -> np.ndarray:
         if kept != "values":
@@ -105,10 +105,9 @@ class SVConditional(ReturnsConditional):
     def driven(self, uniforms: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Each value is the quantile of its own one-step distribution, so the filter runs along every path."""
         n, rows, paths, horizon = uniforms.shape
-        spread_out = {
-            name: np.repeat(getattr(self, name), paths, axis=-1) for name in ("states", "mean_states", "rows")
-        }
-        law, values = replace(self, **spread_out), np.empty((n, rows * paths, horizon))
+        states, mean_states, each = (np.repeat(x, paths, axis=-1) for x in (self.states, self.mean_states, self.rows))
+        law = replace(self, states=states, mean_states=mean_states, rows=each)
+        values = np.empty((n, rows * paths, horizon))
         for step, levels in enumerate(np.moveaxis(uniforms.reshape(values.shape), -1, 0)):
             values[..., step] = law.quantile(levels)
             of_variance, of_mean = law.date.after(values[..., step])

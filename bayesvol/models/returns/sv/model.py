@@ -200,5 +200,5 @@ class _LognormalTheory(Theory):
 
     def squares(self, one: Params, lags: int) -> Squares:
         second = float(self.model.long_run_square(one))
-        fourth = second**2 * math.exp(_stationary_variance(one)) * self.model.shock.moment(one, 4)
+        fourth = second**2 * ops.exp(_stationary_variance(one)) * self.model.shock.moment(one, 4)
         return Squares(second, float(fourth), np.empty(0))

@@ -148,7 +148,7 @@ class HAR(PositiveModel):
 
     def stationary_moments(self, p: Params) -> dict[str, np.ndarray]:
         p = self.layout.split(self.layout.stack(p).T[:, :, None])
-        weights, level = lags.coefficients(p), np.ravel(self.unconditional_level(p))
+        weights, level = lags.coefficients(p), np.asarray(self.unconditional_level(p)).ravel()
         variance = np.ravel(p["sigma"]) ** 2 * lags.response_squares(weights)
         if not self.log:
             return {"mean": np.where(np.isfinite(variance), level, np.inf), "variance": variance}

@@ -100,7 +100,7 @@ class OfVariance(State, Conditional):
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """What each node of z adds to the log, and its weight, as (nodes, draws, 1)."""
         z, weights = self.shock.rule(self.p, step=0.15)
-        shifts = leverage(self.p, z)
+        shifts = np.asarray(leverage(self.p, z))
         return shifts.T[:, :, None], np.broadcast_to(weights, shifts.shape).T[:, :, None]
 
     def _mix(self, x: np.ndarray | float, of: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:

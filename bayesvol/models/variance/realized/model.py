@@ -191,16 +191,17 @@ class RealizedGARCH(Model):
         return links.ROOT_OF_EXPONENTIAL
 
     def long_run_start(self, p: Params) -> np.ndarray:
-        return np.exp(self.unconditional_level(p))
+        return np.exp(np.asarray(self.unconditional_level(p)))
 
     def stationary_moments(self, p: Params) -> dict[str, np.ndarray]:
         """Those of the returns."""
         p = self.layout.split(self.layout.stack(p).T[:, :, None])
-        decay = np.where(abs(self.persistence(p)) < 1, self.persistence(p), 0.0)
+        persistence = np.asarray(self.persistence(p))
+        decay = np.where(abs(persistence) < 1, persistence, 0.0)
         weights = p["gamma"] * decay ** np.arange(_EXACT_LAGS + 1)
         news = equations.log_news_mean(self.shock, p, weights)
         total = news[:, :-1].sum(axis=1) + news[:, -1] / (1 - decay[:, 0] ** 2)
-        return {"mean": p["mu"][:, 0], "variance": np.exp(np.ravel(self.unconditional_level(p)) + total)}
+        return {"mean": p["mu"][:, 0], "variance": self.long_run_start(p)[:, 0] * np.exp(total)}
 
     def derived(self, p: Params) -> dict[str, np.ndarray]:
         return super().derived(p) | {"typical_volatility": np.sqrt(self.long_run_start(p))}

@@ -1,0 +1,123 @@
+"""Every model's forecasts of the later part of a series, from parameters that were fitted to the earlier part."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+import bayesvol as bv
+
+SAMPLER = {"draws": 300, "tune": 150, "chains": 2, "cores": 1, "progress": False}
+LEVEL, HORIZON = 0.01, 10
+DRAWS, PATHS, PATHS_FOR_MOMENTS = 60, 1200, 300
+#: Beside the members of `auto`, for each kind of data.
+OTHERS = {
+    "returns": {
+        "GARCH": bv.GARCH(dist="t"),
+        "GJR": bv.GJR(dist="t"),
+        "EGARCH": bv.EGARCH(dist="t"),
+        "QGARCH": bv.QGARCH(dist="t"),
+        "PowerKernel": bv.PowerKernel(dist="t"),
+        "GumbelGARCH": bv.GumbelGARCH(tail="left", mean="constant"),
+        "EWMA": bv.EWMA(dist="t"),
+    },
+    "variance": {"HAR in levels": bv.HAR(log=False), "ARG": bv.ARG(q=1)},
+    "both": {},
+}
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One forecaster on one series.
+
+    `daily` has each scored date's `log_score`, `qlike` and whether it `exceeded` the value at risk. `spans` has the
+    last two for the sums over each `HORIZON` dates, which do not overlap.
+    """
+
+    daily: pd.DataFrame
+    spans: pd.DataFrame
+    converged: bool
+    weight: float = np.nan
+
+
+def _qlike(forecast: np.ndarray, proxy: np.ndarray) -> np.ndarray:
+    return np.log(forecast) + proxy / forecast
+
+
+def _thinned(fit: bv.Fit) -> bv.Fit:
+    return replace(fit, draws=fit.flat_draws[None, :: max(len(fit.flat_draws) // DRAWS, 1)])
+
+
+def score(fit: bv.Fit, later: pd.Series | pd.DataFrame, seed: int) -> Scores:
+    """Hold the parameters, and move the state through the later dates. Of several series, judge the first."""
+    fit = fit.update(later)
+    draws, rows = fit.flat_draws, fit.rows[fit.n_obs :]
+    values, of_returns = fit.sample.values[0, rows], fit.model.kind == "returns"
+    proxy, rng = values**2 if of_returns else values, np.random.default_rng(seed)
+
+    def expected(law: object, horizon: int) -> np.ndarray:
+        mean, square = law.moments(horizon, PATHS_FOR_MOMENTS // len(draws), rng)
+        centre = np.reshape(law.centre(), (-1, 1, 1))
+        return (square + centre * (2 * mean - centre) if of_returns else mean).sum(axis=-1).mean(axis=0)
+
+    law = fit.model.condition(draws, fit.sample, rows)
+    daily = {
+        "log_score": fit.log_score().to_numpy()[fit.n_obs :],
+        "qlike": _qlike(expected(law, 1), proxy),
+    }
+    if isinstance(later, pd.Series):
+        tail = (law.cdf(values) if of_returns else law.sf(values)).mean(axis=0)
+        daily["exceeded"] = tail < LEVEL
+    origins = np.arange(0, len(rows) - HORIZON + 1, HORIZON)
+    law = fit.model.condition(draws, fit.sample, rows[origins])
+    sums = [x[: HORIZON * len(origins)].reshape(-1, HORIZON).sum(axis=1) for x in (values, proxy)]
+    spans = {"qlike": _qlike(expected(law, HORIZON), sums[1])}
+    if isinstance(later, pd.Series):
+        paths = law.simulate(HORIZON, PATHS // len(draws), rng).sum(axis=-1)
+        beyond = paths < sums[0][:, None] if of_returns else paths > sums[0][:, None]
+        spans["exceeded"] = beyond.mean(axis=(0, 2)) < LEVEL
+    return Scores(pd.DataFrame(daily, later.index), pd.DataFrame(spans, later.index[origins]), fit.converged)
+
+
+def _by_arch(returns: pd.Series, asymmetric: bool) -> bv.Fit:
+    """The arch package's estimate under its own defaults, run through the same recursion here."""
+    from arch import arch_model
+
+    model = arch_model(returns.to_numpy(), p=1, o=int(asymmetric), q=1, dist="t", rescale=False)
+    found = model.fit(disp="off", show_warning=False).params
+    params = {name.removesuffix("[1]"): value for name, value in found.items()}
+    if asymmetric:  # its search ends a rounding error beyond this bound at times
+        params["gamma"] = max(params["gamma"], -params["alpha"])
+    return bv.fix((bv.GJR if asymmetric else bv.GARCH)(dist="t", stationary=False), returns, params)
+
+
+def _peers(returns: pd.Series) -> dict[str, bv.Fit]:
+    return {
+        "arch GARCH-t": _by_arch(returns, False),
+        "arch GJR-t": _by_arch(returns, True),
+        "fixed EWMA": bv.fix(bv.EWMA(dist="t", mean="zero"), returns, {"decay": 0.94, "nu": 6}),
+    }
+
+
+def score_all(kind: str, data: pd.Series | pd.DataFrame, last_fitted: str, seed: int) -> dict[str, Scores | None]:
+    """By forecaster, its scores; None where it could not be fitted, or gave some value no density."""
+    early = data[:last_fitted]
+    later = data.iloc[len(early) :]
+    best = bv.auto(early, seed, **SAMPLER)
+    fits = {name: _thinned(fit) for name, fit in best.fits.items()}
+    fits["auto"] = bv.average(fits, best.weights)
+    found: dict[str, Scores | None] = dict.fromkeys(best.details["dropped"])
+    for name, model in OTHERS[kind].items():
+        try:
+            fits[name] = _thinned(bv.sample(model, early, seed=seed, **SAMPLER))
+        except bv.InputError:
+            found[name] = None
+    if kind == "returns":
+        fits |= _peers(early)
+    for name, fit in fits.items():
+        try:
+            with np.errstate(all="ignore"):
+                found[name] = replace(score(fit, later, seed), weight=best.weights.get(name, np.nan))
+        except bv.InputError:
+            found[name] = None
+    return found
