@@ -6,51 +6,25 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesvol as bv
+from tests.computed import COMPUTED
 from tests.shared_data import shared_file
-
-GARCH = {"mu": 0.05, "omega": 0.02, "alpha": 0.1, "beta": 0.88}
-SIDES = {"mu": 0.05, "omega": 0.001, "beta": 0.88, "alpha_pos": 0.01, "alpha_neg": 0.15}
-SIDES |= {"phi_pos": 0.005, "phi_neg": 0.05}
 
 
 @pytest.mark.parametrize(
-    ("model", "params", "expected"),
-    [
-        (bv.GARCH(), GARCH, [-6943.956975657961, -1.68714396977498, -1.6632865369779073]),
-        (bv.GARCH(start=2.5), GARCH, [-6943.637870800565, -1.7126578235532888, -1.6632865369779073]),
-        (
-            bv.GARCH(2, 2, dist="t"),
-            GARCH | {"alpha": [0.05, 0.1], "beta": [0.5, 0.33], "nu": 6.5},
-            [-6833.247709010617, -1.8234130439571143, -1.5932411466845116],
-        ),
-        (
-            bv.GJR(dist="skewt"),
-            GARCH | {"alpha": 0.01, "gamma": 0.18, "nu": 7.0, "skew": -0.12},
-            [-6739.971553082954, -1.7320146337723157, -1.4687319618280814],
-        ),
-        (
-            bv.RTGARCH(),
-            GARCH | {"omega": 0.001, "alpha": 0.08, "phi": 0.03},
-            [-6867.107327290578, -1.7124166447055917, -1.6158109905294302],
-        ),
-        (
-            bv.RTGARCH(leverage=True, feedback=True, dist="t"),
-            SIDES | {"nu": 20.0},
-            [-6731.2767294764035, -1.731980475999539, -1.5500476659362792],
-        ),
-    ],
-    ids=lambda x: getattr(x, "name", ""),
+    "case",
+    [case for case in COMPUTED["returns"]["cases"] if case["model"] in ("GARCH", "GJR", "RTGARCH")],
+    ids=lambda case: case["model"],
 )
-def test_the_sum_and_the_first_and_last_terms(model, params, expected):
-    fit = bv.fix(model, bv.datasets.sp500(), params)
+def test_the_sum_and_the_first_and_last_terms(case):
+    fit = bv.fix(getattr(bv, case["model"])(**case["options"]), bv.datasets.sp500(), case["params"])
+    expected = [case["total"], case["first"], case["last"]]
     assert_allclose([fit.loglik, *fit.log_likelihood().values[0, 0, [0, -1]]], expected, rtol=0, atol=1e-6)
 
 
 def test_the_real_time_forecast():
-    fit = bv.fix(bv.RTGARCH(leverage=True, feedback=True), bv.datasets.sp500(), SIDES)
-    expected = [2.7246195884, 2.6554598049, 2.5890664127, 2.5253287562, 2.4641406060]
-    expected += [2.4053999817, 2.3490089824, 2.2948736232, 2.2429036782, 2.1930125311]
-    assert_allclose(fit.forecast(10, seed=1).table["mean_square"], expected, rtol=0, atol=1e-6)
+    case = COMPUTED["returns"]["forecast"]
+    fit = bv.fix(bv.RTGARCH(**case["options"]), bv.datasets.sp500(), case["params"])
+    assert_allclose(fit.forecast(10, seed=1).table["mean_square"], case["mean_square"], rtol=0, atol=1e-6)
 
 
 def dem_gbp():

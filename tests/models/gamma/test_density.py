@@ -1,6 +1,5 @@
 """The densities of ARG and GARG against references, closed forms and integration."""
 
-import json
 from dataclasses import replace
 
 import mpmath
@@ -11,8 +10,8 @@ from scipy import special, stats
 
 import bayesvol as bv
 from bayesvol.graph.bessel import noncentral_gamma_logpdf
+from tests.computed import COMPUTED
 from tests.models.gamma import plain
-from tests.shared_data import shared_file
 
 # Calm days, a crash, and values far below what the past suggests.
 X = np.array([0.035, 0.056, 0.021, 0.0004, 0.012, 0.9, 0.31, 0.002, 0.044, 0.018])
@@ -27,7 +26,7 @@ def terms(model, params, x=X):
 
 @pytest.mark.parametrize(("options", "allowed"), [({}, 1e-5), ({"tolerance": 1e-9}, 1e-8)])
 def test_every_reference_term(options, allowed):
-    cases = json.loads(shared_file("../reference/computed.json").read_text())["variances"]["cases"]
+    cases = COMPUTED["variances"]["cases"]
     assert len(cases) >= 7
     for case in cases:
         model = getattr(bv, case["model"])(**case["options"], **(options if case["model"] == "GARG" else {}))

@@ -1,6 +1,5 @@
 """Likelihoods and maxima that were found elsewhere."""
 
-import json
 import warnings
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import signal, special
 import bayesvol as bv
 from bayesvol.inference.density import Density
 from bayesvol.models.returns import power_law
+from tests.computed import COMPUTED
 from tests.shared_data import shared_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.BoundaryWarning")
@@ -23,7 +23,7 @@ SP500 = bv.datasets.sp500()
     ("name", "allowed"), [("APARCH", 1e-6), ("QGARCH", 1e-6), ("GumbelGARCH", 1e-6), ("PowerKernel", 1e-4)]
 )
 def test_computed_likelihoods(name, allowed):
-    cases = json.loads(shared_file("../reference/computed.json").read_text())["returns"]["cases"]
+    cases = COMPUTED["returns"]["cases"]
     cases = [case for case in cases if case["model"] == name]
     assert cases
     for case in cases:
