@@ -10,7 +10,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.harness import run_python
+from benchmarks.harness import MISSED, run_python
 
 TOPICS = [
     "posterior",
@@ -54,6 +54,9 @@ def main(topics: list[str]) -> None:
     for topic in topics or TOPICS:
         done = run_python(f"from benchmarks.harness import section; print(section({topic!r}))")
         _replace(topic, done.output[done.output.rindex("## ") :].strip())
+        for line in done.output.splitlines():
+            if line.startswith(MISSED):
+                print(line, file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """GARG
 
-On 252 times the S&P 500's five-minute realized variance, 2000 to 2017, from `../shared/data`. SciPy's closed-form ARG
+On 252 times the S&P 500's five-minute realized variance, 2000 to 2017 (Oxford-Man Institute). SciPy's closed-form ARG
 density, a value with no gradient, is checked against ours first. The error is that against `tolerance=1e-11`.
 """
 

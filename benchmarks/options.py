@@ -1,6 +1,6 @@
 """Options
 
-Fourier prices are set against our own simulation. The calibration uses the quotes in `../shared/data`.
+Fourier prices are set against our own simulation. The calibration uses the S&P 500 quotes of the GARG report.
 """
 
 import warnings
