@@ -49,7 +49,7 @@ class ConvergenceWarning(BayesvolWarning):
 
 
 class BoundaryWarning(BayesvolWarning):
-    """An estimate lies on the edge of the admissible region."""
+    """An estimate lies on the edge of the parameter space."""
 
 
 class AccuracyWarning(BayesvolWarning):

@@ -109,7 +109,7 @@ def _command(function: Callable[..., int | None]) -> Callable[..., None]:
                 complain(str(error), "Error")
                 code = BAD_INPUT
             except MemoryError:
-                complain("There is not enough memory. Ask for fewer draws, dates or steps.", "Error")
+                complain("There is not enough memory. Ask for fewer draws, observations or steps.", "Error")
                 code = BAD_INPUT
         raise typer.Exit(code or 0)
 

@@ -141,7 +141,7 @@ class Design:
 
     first: First = None
     window: Annotated[
-        int | None, typer.Option(metavar="N", help="The dates in a rolling window. By default it expands.")
+        int | None, typer.Option(metavar="N", help="The observations in a rolling window. By default it expands.")
     ] = None
     horizons: Annotated[
         list[int] | None, typer.Option("--horizon", metavar="N", help="A step ahead; by default 1. May be repeated.")
@@ -151,7 +151,7 @@ class Design:
         typer.Option("--level", metavar="P", help="A tail of VaR and ES; by default 0.01 and 0.05. May be repeated."),
     ] = None
     refit_every: Annotated[
-        int | None, typer.Option(metavar="N", help="The dates between refits: by default 250 for nuts, else 20.")
+        int | None, typer.Option(metavar="N", help="Observations between refits: 250 for nuts, else 20.")
     ] = None
     paths: Annotated[int | None, typer.Option(metavar="N", help="Simulated at each origin, beyond step 1.")] = None
     known_ahead: Annotated[

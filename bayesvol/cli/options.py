@@ -28,5 +28,5 @@ Seed = Annotated[int | None, typer.Option("--seed", min=0, metavar="N", help="Ma
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")]
 SavedFit = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or the folder that holds it.")]
 SavedFits = Annotated[list[Path], typer.Argument(metavar="FIT...", help="Files fit.nc, or folders that hold them.")]
-Horizon = Annotated[int, typer.Option("--horizon", min=1, metavar="N", help="How many dates to forecast.")]
+Horizon = Annotated[int, typer.Option("--horizon", min=1, metavar="N", help="How many steps to forecast.")]
 Level = Annotated[float, typer.Option("--level", metavar="P", help="The tail of VaR and ES: 0.01 for 99%.")]

@@ -20,7 +20,7 @@ class Outlook:
     """--horizon, --level and --units. A saved fit remembers them."""
 
     horizon: Annotated[
-        int | None, typer.Option("--horizon", min=1, metavar="N", help="How many dates to forecast; at first 10.")
+        int | None, typer.Option("--horizon", min=1, metavar="N", help="How many steps to forecast; at first 10.")
     ] = None
     level: Annotated[
         float | None, typer.Option("--level", metavar="P", help="The tail of VaR and ES; at first 0.01, for 99%.")

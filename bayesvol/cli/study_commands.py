@@ -102,7 +102,7 @@ def recovery(
         ),
     ],
     lengths: Annotated[
-        list[int], typer.Option("--length", metavar="N", help="The dates in a series. May be repeated.")
+        list[int], typer.Option("--length", metavar="N", help="The observations in a series. May be repeated.")
     ],
     out: Out,
     running: Running,
@@ -111,7 +111,7 @@ def recovery(
         typer.Option("--method", metavar="METHOD", help="An estimator; by default mle. May be repeated."),
     ] = None,
     replications: Replications = 100,
-    horizon: Annotated[int, typer.Option(min=0, metavar="N", help="How many dates to forecast.")] = 0,
+    horizon: Annotated[int, typer.Option(min=0, metavar="N", help="How many steps to forecast.")] = 0,
     changes: Changes = None,
     exog: ExogFile = None,
     seed: Seed = None,
@@ -150,7 +150,7 @@ def recovery(
 
 def sbc(
     model: ModelName,
-    length: Annotated[int, typer.Option(metavar="N", help="The dates in a series.")],
+    length: Annotated[int, typer.Option(metavar="N", help="The observations in a series.")],
     out: Out,
     running: Running,
     replications: Replications = 200,

@@ -106,6 +106,14 @@ def read_series(
     ------
     InputError
         If the file cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> with open("prices.csv", "w") as file:
+    ...     for line in ("Date;Close", "15.01.2021;101,5", "14.01.2021;100,25"):
+    ...         print(line, file=file)
+    >>> bv.read_series("prices.csv").tolist()
+    [100.25, 101.5]
     """
     with Opened(path, options) as (table, log):
         return one_series(table, column, series, None, log)[0]
@@ -152,6 +160,12 @@ def read_panel(
     -------
     DataFrame
         A column of floats for each series, oldest first, with NaN where a series has no value.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"KO": [52.8, 52.2], "IBM": [123.9, 126.1]}, ["2021-01-14", "2021-01-15"]).to_csv("closes.csv")
+    >>> list(bv.read_panel("closes.csv"))
+    ['KO', 'IBM']
     """
     with Opened(path, options) as (table, log):
         dating = choosing.date_columns(table)

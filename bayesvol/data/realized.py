@@ -30,6 +30,12 @@ def realized_variance(prices: pd.Series, every: str | None = None, *, timezone: 
     -------
     Series
         Variances in percent squared, by date. A day with a single price is left out, with a warning.
+
+    Examples
+    --------
+    >>> prices = pd.Series([100.0, 101.0, 100.0], pd.date_range("2021-01-04 10:00", periods=3, freq="h"))
+    >>> bv.realized_variance(prices).round(2).tolist()
+    [1.98]
     """
     series = positive_prices(prices).dropna()
     if not isinstance(series.index, pd.DatetimeIndex):
@@ -69,6 +75,11 @@ def range_variance(high: Any, low: Any, open: Any = None, close: Any = None, *, 
     -------
     Series
         Variances in percent squared.
+
+    Examples
+    --------
+    >>> bv.range_variance(pd.Series([102.0, 101.0]), pd.Series([100.0, 100.0])).round(2).tolist()
+    [1.41, 0.36]
     """
     if method not in _RANGE_METHODS:
         raise unknown_name("method", method, _RANGE_METHODS)

@@ -25,6 +25,11 @@ def log_returns(prices: Any) -> Any:
     Series or DataFrame
         Returns in percent, dated by the later price. A DataFrame is taken column by column, and holds NaN
         where a series has no return.
+
+    Examples
+    --------
+    >>> bv.log_returns(pd.Series([100.0, 110.0, 99.0])).round(2).tolist()
+    [9.53, -10.54]
     """
     return _returns(prices, lambda growth: 100 * np.log1p(growth))
 
@@ -36,6 +41,11 @@ def simple_returns(prices: Any) -> Any:
     ----------
     prices : Series, DataFrame, array or list
         As for `log_returns`.
+
+    Examples
+    --------
+    >>> bv.simple_returns(pd.Series([100.0, 110.0, 99.0])).round(2).tolist()
+    [10.0, -10.0]
     """
     return _returns(prices, lambda growth: 100 * growth)
 

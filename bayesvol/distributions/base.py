@@ -68,7 +68,7 @@ class Shock(ABC):
 
     def split(self, p: Params, parts: int, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw (count, parts) independent, alike pieces whose sums have this law. The parameters are numbers."""
-        raise InputError("This law of shocks is not known to be a sum of independent, alike parts. Use dist='t'.")
+        raise InputError("These innovations are not known to be infinitely divisible. Use dist='t'.")
 
     def mean(self, p: Params) -> Value:
         """E z."""

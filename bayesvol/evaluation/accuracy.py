@@ -46,13 +46,18 @@ def diebold_mariano(loss_a: Any, loss_b: Any, horizon: int = 1, lags: int | None
     Returns
     -------
     Verdict
-        `statistic`, negative where a has the lower loss, and the two-sided `p_value` from Student's t law.
+        `statistic`, negative where a has the lower loss, and the two-sided `p_value` from Student's t distribution.
+
+    Examples
+    --------
+    >>> losses = np.random.default_rng(1).exponential([1, 2], (250, 2))
+    >>> bv.diebold_mariano(losses[:, 0], losses[:, 1])
     """
     a, b = aligned(loss_a=loss_a, loss_b=loss_b)
     n, horizon = len(a), require_count("horizon", horizon)
     lags = default_lags(n, horizon) if lags is None else require_count("lags", lags, minimum=0)
     if max(horizon, lags) >= n:
-        raise InputError(f"{n} losses are too few for horizon={horizon} and lags={lags}. Pass more dates.")
+        raise InputError(f"{n} losses are too few for horizon={horizon} and lags={lags}. Pass more.")
     gap, error = float(np.mean(a - b)), mean_error(a - b, lags)
     if error == 0:
         return Verdict(math.copysign(math.inf, gap), 0.0) if gap else Verdict(0.0, 1.0)
@@ -64,7 +69,7 @@ def _checked_losses(losses: Any) -> pd.DataFrame:
     if not isinstance(losses, pd.DataFrame) or losses.shape[1] < 2 or losses.columns.has_duplicates:
         raise InputError("losses must be a DataFrame with a column for each of at least two models.")
     if len(losses) < _FEWEST_DATES:
-        raise InputError(f"{len(losses)} dates are too few to resample. Pass at least {_FEWEST_DATES}.")
+        raise InputError(f"{len(losses)} observations are too few to resample. Pass at least {_FEWEST_DATES}.")
     aligned(**{f"The loss of {name}": column for name, column in losses.items()})
     return losses.astype(float)
 
@@ -91,7 +96,7 @@ def model_confidence_set(
     size : float
         The set holds the best model with probability 1 - size.
     block : int, optional
-        The mean length of the stationary bootstrap's blocks, up to the number of dates; by default its root.
+        The mean length of the stationary bootstrap's blocks, up to the number of observations; by default its root.
     resamples : int
     seed : int or Generator
 
@@ -99,6 +104,11 @@ def model_confidence_set(
     -------
     DataFrame
         By model, lowest loss first: `mean_loss`, `p_value` and whether it is `included`.
+
+    Examples
+    --------
+    >>> losses = pd.DataFrame(np.random.default_rng(1).exponential([1, 1, 2], (250, 3)), columns=["a", "b", "c"])
+    >>> bv.model_confidence_set(losses, seed=1)
     """
     from arch.bootstrap import MCS
 
@@ -135,6 +145,11 @@ def spa_test(
     Verdict
         `statistic` is the most by which a model lowers the benchmark's mean loss. A small `p_value` (Hansen's
         consistent one) says that some model is better.
+
+    Examples
+    --------
+    >>> losses = pd.DataFrame(np.random.default_rng(1).exponential([1, 1, 2], (250, 3)), columns=["a", "b", "c"])
+    >>> bv.spa_test(losses, benchmark="c", seed=1)
     """
     from arch.bootstrap import SPA
 

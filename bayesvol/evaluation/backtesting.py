@@ -90,7 +90,7 @@ def backtest(
         Between refits a posterior's draws are reweighted by the dates that enter and leave the window. A point
         estimate stays as it is. The state moves every date in both cases.
     refit_every : int, optional
-        The dates between scheduled refits: by default 250 for a posterior and 20 for the rest.
+        The observations between scheduled refits: by default 250 for a posterior and 20 for the rest.
     max_k : float
         A posterior is also refitted when the weights' Pareto k exceeds this, or under 5% of the draws count.
     proxy : Series or array, optional
@@ -121,6 +121,12 @@ def backtest(
     Backtest
         A window that fails, as with a search that did not converge or a filter that is not invertible, is not scored.
         It is listed in `failures`, with a warning, and the rest are kept.
+
+    Examples
+    --------
+    >>> result = bv.backtest([bv.GARCH()], bv.datasets.sp500(), first=-250, method="mle", seed=1, executor="serial")
+    >>> result.scores()
+    >>> result.coverage()
     """
     named = {name: _suited(_entry(x), data) for name, x in by_name(models, "models", _name).items()}
     if method not in METHODS:

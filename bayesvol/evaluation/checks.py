@@ -71,18 +71,20 @@ def _law_rows(z: np.ndarray) -> Iterator[_Row]:
         "Kolmogorov-Smirnov",
         stats.kstest(special.ndtr(z), "uniform", method="asymp" if len(z) > 1000 else "exact")[:2],
         "The bulk of the values falls where the model says.",
-        f"The law is off in its bulk (z has mean {z.mean():.2f}, deviation {z.std():.2f}).",
+        f"The distribution is off in its bulk (z has mean {z.mean():.2f}, deviation {z.std():.2f}).",
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*N > 5000")  # said in the table's notes
         shapiro = stats.shapiro(z)
-    yield _row("Shapiro-Wilk", shapiro, "The law has the right shape.", "The law has the wrong shape.")
+    yield _row(
+        "Shapiro-Wilk", shapiro, "The distribution has the right shape.", "The distribution has the wrong shape."
+    )
     yield _row("Jarque-Bera", stats.jarque_bera(z), f"Close to normal ({shape}).", f"{fault} ({shape}).")
     yield _row(
         "Anderson-Darling",
         _anderson_darling(z),
-        "The law fits, also in its tails.",
-        "The law misfits, with weight on its tails.",
+        "The distribution fits, also in its tails.",
+        "The distribution does not fit, by a test that stresses the tails.",
     )
 
 
@@ -144,23 +146,29 @@ def check(
     DataFrame
         By `sample` ("fitted", "held out" or "predictive") and `check`: the `statistic`, its `p_value`, whether
         the check `passed` at 5% (at 1% for outliers, whose statistic is the largest |z|), and a plain `reading`.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> bool(bv.check(fit, seed=1)["passed"].all())  # normal innovations do not suit the S&P 500
+    False
     """
     fit, lags = require_fit(fit, "check"), require_count("lags", lags)
     predictive = predictive_checks(fit, replicates, seed, series)
     residuals = transformed(fit, series, None, seed)
     rows: list[tuple] = []
-    notes = ["Parameters were fitted to the same dates, so in-sample p-values are somewhat too high."]
+    notes = ["Parameters were fitted to the same observations, so in-sample p-values are somewhat too high."]
     notes = [] if fit.method == "fixed" else notes
     for held_out, part in residuals.groupby("held_out"):
         name, z = "held out" if held_out else "fitted", part["z"].to_numpy()
         if len(z) < FEWEST_DATES:
-            notes.append(f"The {len(z)} {name} dates are too few for any test but that for outliers.")
+            notes.append(f"The {len(z)} {name} observations are too few for any test but that for outliers.")
         elif np.ptp(z) == 0:
             raise InputError(f"Every {name} date has the same residual. Check the units of the data.")
         else:
             used = min(lags, len(z) // 4)
-            notes += [f"The {len(z)} {name} dates allow only {used} lags."] * (used < lags)
-            notes += ["Beyond 5000 dates the p-value of Shapiro-Wilk is approximate."] * (len(z) > 5000)
+            notes += [f"The {len(z)} {name} observations allow only {used} lags."] * (used < lags)
+            notes += ["Beyond 5000 observations the p-value of Shapiro-Wilk is approximate."] * (len(z) > 5000)
             rows += [(name, *row) for row in (*_law_rows(z), *_memory_rows(z, used))]
         rows.append((name, *_outlier_row(part)))
     shown = predictive[["observed", "p_value", "passed", "reading"]]

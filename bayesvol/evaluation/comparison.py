@@ -116,7 +116,7 @@ def _future(
         warn(notes[-1], ConvergenceWarning)
     table = _ranking(scores, np.zeros(len(fits), bool)).assign(refits=[len(x) for x in found.values()])
     heading = (
-        f"elpd is the leave-future-out log predictive density of the {len(scores)} dates from"
+        f"elpd is the leave-future-out log predictive density of the {len(scores)} observations from"
         f" {place(scores.index, 0)}, each given the earlier ones alone. Higher is better."
     )
     return table, [heading, *notes], failures.to_dict("records")
@@ -198,7 +198,7 @@ def compare(
 
         "lfo" scores each date from `first` on by its density given the earlier dates alone (Bürkner, Gabry and
         Vehtari 2020). It samples the posterior of the dates before `first`, reweights those draws as dates
-        arrive, and samples again when the weights fail. A point fit is repeated every 20 dates.
+        arrive, and samples again when the weights fail. A point fit is repeated every 20 observations.
         "loo" is quick and refits nothing, but is only approximate for a time series.
     first : date or int, optional
         For "lfo": a date, or a position (negative from the end). By default the middle.
@@ -220,6 +220,12 @@ def compare(
 
         A fit that failed, as `Backtest.failures` defines it, is ranked last with no weight. For "lfo" it is the refits
         that count: the dates of a failed one are left out for every model, and `attrs["failures"]` lists them.
+
+    Examples
+    --------
+    >>> fits = {dist: bv.mle(bv.GARCH(dist=dist), bv.datasets.sp500()) for dist in ("normal", "t")}
+    >>> list(bv.compare(fits).index)
+    ['t', 'normal']
     """
     named = by_name(fits, "fits", lambda fit: require_fit(fit, "compare").model.name)
     named = {name: require_fit(fit, "compare") for name, fit in named.items()}
@@ -280,6 +286,10 @@ def search_orders(
     DataFrame
         By (p, q), the best first, with the columns of `compare` and the parameters that lie `on_bound`. Pairs
         that the model does not have are named in `attrs["notes"]`.
+
+    Examples
+    --------
+    >>> bv.search_orders(bv.GARCH(), bv.datasets.sp500(), p=[1], q=[0, 1])
     """
     if not {"p", "q"} <= set(require_model(model).options):
         raise InputError(f"{model.name} has no orders p and q. Use a model such as GARCH, GJR, APARCH or ARG.")

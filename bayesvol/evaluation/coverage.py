@@ -49,6 +49,11 @@ def value_at_risk(
     -------
     Series
         A loss, as a positive number in the units of the data. The loss of a variance series is its value.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> bv.value_at_risk(fit, 0.01).tail()
     """
     return _dated_risk(fit, "value_at_risk", level, series, draws)
 
@@ -67,6 +72,12 @@ def expected_shortfall(
     -------
     Series
         A loss, as a positive number in the units of the data.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> bool((bv.expected_shortfall(fit, 0.01) > bv.value_at_risk(fit, 0.01)).all())
+    True
     """
     return _dated_risk(fit, "expected_shortfall", level, series, draws)
 
@@ -105,6 +116,10 @@ def kupiec_test(breaches: Any, level: float) -> Verdict:
     -------
     Verdict
         With `statistic` and `p_value`.
+
+    Examples
+    --------
+    >>> bv.kupiec_test([True] * 10 + [False] * 240, level=0.01)
     """
     flags = _flags(breaches)
     return _ratio_test(_bernoulli(flags) - _bernoulli(flags, risk.check_level(level)), 1)
@@ -127,6 +142,10 @@ def christoffersen_test(breaches: Any, level: float | None = None) -> Verdict:
     -------
     Verdict
         With `statistic` and `p_value`.
+
+    Examples
+    --------
+    >>> bv.christoffersen_test([False] * 120 + [True] * 3 + [False] * 127, level=0.01)
     """
     flags = _flags(breaches)
     today, after_breach = flags[1:], flags[:-1] == 1
@@ -140,7 +159,7 @@ def shortfall_test(losses: Any, var: Any, shortfall: Any, resamples: int = 5000,
     Parameters
     ----------
     losses, var, shortfall : Series or array
-        By date, with losses as positive numbers. At least 5 dates must be breaches.
+        By date, with losses as positive numbers. At least 5 observations must be breaches.
     resamples : int
         Of the bootstrap.
     seed : int or Generator
@@ -163,7 +182,7 @@ def shortfall_test(losses: Any, var: Any, shortfall: Any, resamples: int = 5000,
     if len(excess) < FEWEST_BREACHES or np.ptp(excess) == 0:
         raise InputError(
             f"The test needs {FEWEST_BREACHES} breaches that differ, and there are {len(np.unique(excess))}. Use more"
-            " dates or a higher level."
+            " observations or a higher level."
         )
 
     def studentised(x: np.ndarray) -> np.ndarray:

@@ -24,9 +24,9 @@ class LikelihoodRatio(NamedTuple):
     ----------
     statistic, p_value : float
     weights : dict
-        The statistic's law under the null: the weight of each chi-square law, by its degrees of freedom.
+        The statistic's distribution under the null: the weight of each chi-square, by its degrees of freedom.
     on_boundary : tuple of str
-        The tested parameters that the null puts on the edge of their region.
+        The tested parameters that the null puts on the edge of the parameter space.
     """
 
     statistic: float
@@ -103,8 +103,8 @@ def likelihood_ratio_test(null: Fit, alternative: Fit) -> LikelihoodRatio:
     """Test a model against a wider one that contains it, such as GARCH against Real-time GARCH (phi = 0).
 
     It finds the restrictions and checks that they make the two likelihoods equal. One restriction on a boundary
-    gives the law ½ chi²(0) + ½ chi²(1); several give a mixture whose weights come from the information matrix.
-    The law assumes that the shocks have the stated law.
+    gives the distribution ½ chi²(0) + ½ chi²(1); several give a mixture whose weights come from the information matrix.
+    The test assumes that the innovations have the stated distribution.
 
     Parameters
     ----------
@@ -114,6 +114,12 @@ def likelihood_ratio_test(null: Fit, alternative: Fit) -> LikelihoodRatio:
     Returns
     -------
     LikelihoodRatio
+
+    Examples
+    --------
+    >>> returns = bv.datasets.sp500()
+    >>> bv.likelihood_ratio_test(bv.mle(bv.GARCH(), returns), bv.mle(bv.GARCH(dist="t"), returns)).p_value < 0.001
+    True
     """
     fits = {"null": null, "alternative": alternative}
     for name, fit in fits.items():

@@ -25,8 +25,8 @@ class NoVaS:
     """The normalising and variance-stabilising transformation, as a forecaster of returns for `backtest`.
 
     It sets W[t] = r[t] / sqrt(sum(a[i] r[t-i]², i = 0..p)), with weights that add to one and bring the kurtosis
-    of W nearest to 3. Inverting this with the empirical law of W gives the next return's law. That law has no
-    density, so there is no log score. Returns are not demeaned.
+    of W nearest to 3. Inverting this with the empirical distribution of W gives the next return's distribution. That
+    distribution has no density, so there is no log score. Returns are not demeaned.
 
     Parameters
     ----------

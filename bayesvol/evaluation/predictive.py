@@ -77,7 +77,7 @@ def _replicated(
 ) -> tuple[pd.Series, pd.DataFrame]:
     n = len(fit.rows)
     if n < FEWEST_DATES:
-        raise InputError(f"{n} dates are too few to check. Pass at least {FEWEST_DATES}.")
+        raise InputError(f"{n} observations are too few to check. Pass at least {FEWEST_DATES}.")
     if replicates is None:
         replicates = int(np.clip(_WORK // (n * fit.model.footprint), _FEWEST, _MOST))
     replicates = limits.require_size("replicates", replicates, limits.DRAWS, minimum=50)

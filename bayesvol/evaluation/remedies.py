@@ -11,7 +11,7 @@ from bayesvol.models.core.model import Model
 from bayesvol.models.mixture.model import Mixture
 from bayesvol.models.returns.base import is_garch_type
 
-_RECENT = "a fit to the more recent dates"
+_RECENT = "a fit to the more recent observations"
 _LONGER_MEMORY = "a longer memory, as in HAR() or GARG(p=2)"
 _OF_POSITIVE_SERIES = {
     "bias": f"{_LONGER_MEMORY}; and look at bv.outliers(fit)",

@@ -47,7 +47,7 @@ def transformed(fit: Fit, series: str | int | None, draws: int | None, seed: See
 
 
 def pit(fit: Fit, series: str | int | None = None, draws: int | None = None, seed: Seed = 0) -> pd.DataFrame:
-    """Give each date's probability integral transform: where its value fell in its one-step predictive law.
+    """Give each date's probability integral transform: where its value fell in its one-step predictive distribution.
 
     Parameters
     ----------
@@ -55,15 +55,20 @@ def pit(fit: Fit, series: str | int | None = None, draws: int | None = None, see
     series : str or int, optional
         Which of a model's several series.
     draws : int, optional
-        How many posterior draws to mix over. By default up to 200, and fewer for long series and costly laws.
+        How many posterior draws to mix over. By default up to 200, and fewer for long series and costly distributions.
     seed : int or Generator
-        A value on an atom of the law, such as a count, gets a random place within the atom.
+        A value on an atom of the distribution, such as a count, gets a random place within the atom.
 
     Returns
     -------
     DataFrame
         By date: `pit`, uniform if the model holds; `z`, its normal quantile, which stops at ±37.5 where the
         tail's probability underflows; and `held_out`, true for dates that `update` added.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> bv.pit(fit).tail()
     """
     return transformed(require_fit(fit, "pit"), series, draws, seed)[["pit", "z", "held_out"]]
 
@@ -89,5 +94,10 @@ def outliers(fit: Fit, series: str | int | None = None, seed: Seed = 0) -> pd.Da
     -------
     DataFrame
         By date: the `value`, its conditional mean (`expected`), and `z` as in `pit`.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> bv.outliers(fit)
     """
     return gross(transformed(require_fit(fit, "outliers"), series, None, seed))

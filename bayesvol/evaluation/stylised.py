@@ -30,10 +30,11 @@ class StylisedFacts:
     ----------
     returns : Series
     moments : Series
-        The sample's `mean`, `sd`, `skewness` and `kurtosis`, and the fitted t law's `t_nu`, `t_location` and `t_scale`.
+        The sample's `mean`, `sd`, `skewness` and `kurtosis`, and the fitted t distribution's `t_nu`, `t_location` and
+        `t_scale`.
     tails : DataFrame
         By `sigmas`: the counts `below` and `above` the mean by more than that many standard deviations, their sum
-        `observed`, and the sums that the fitted `normal` and `t` laws expect.
+        `observed`, and the sums that the fitted `normal` and `t` distributions expect.
     autocorrelations : DataFrame
         By lag: of the `returns`, and of their `squares` and `absolute` values about the mean. `leverage` is the
         correlation of a return with the square that many dates later. `band` bounds 95% of any of these for
@@ -50,14 +51,14 @@ class StylisedFacts:
     variance_ratios: pd.DataFrame
 
     def expected_share(self, sigmas: Any) -> dict[str, np.ndarray]:
-        """The share of returns beyond that many standard deviations from the mean, under each fitted law."""
+        """The share of returns beyond that many standard deviations from the mean, under each fitted distribution."""
         return _expected_share(self.moments, np.asarray(sigmas, float))
 
     def _sections(self) -> dict[str, pd.DataFrame]:
         shown = self.autocorrelations.index.intersection(_SHOWN_LAGS).rename("lag")
         sections = {
             f"Stylised facts of {len(self.returns)} returns": self.moments.to_frame("").T,
-            "Tail counts, and those that the fitted laws expect": self.tails,
+            "Tail counts, and those that the fitted distributions expect": self.tails,
             "Autocorrelations, and the correlation of a return with later squares": self.autocorrelations.loc[shown],
             "Variance ratios": self.variance_ratios,
         }
@@ -121,11 +122,16 @@ def stylised_facts(returns: Any, *, lags: int | None = None, horizons: Sequence[
     lags : int, optional
         Of the correlations. By default 50, or a quarter of the length if that is less.
     horizons : list of int, optional
-        Of the variance ratios, in dates. By default 2, 5, 10 and 20.
+        Of the variance ratios, in observations. By default 2, 5, 10 and 20.
 
     Returns
     -------
     StylisedFacts
+
+    Examples
+    --------
+    >>> round(float(bv.stylised_facts(bv.datasets.sp500()).moments["kurtosis"]), 1)
+    11.2
     """
     sample = Sample.of(returns)
     values = sample.values[0]
@@ -135,7 +141,9 @@ def stylised_facts(returns: Any, *, lags: int | None = None, horizons: Sequence[
     if np.ptp(abs(values - values.mean())) <= 1e-12 * abs(values).max():
         raise InputError("returns are constant, or all of one size, so they have no volatility. Check the column.")
     if np.unique(values, return_counts=True)[1].max() > n / 3:
-        raise InputError("Over a third of the returns are equal, so no t law fits. Drop the dates without trading.")
+        raise InputError(
+            "Over a third of the returns are equal, so no t distribution fits. Drop the days without trading."
+        )
     check_returns(sample)
     lags = min(50, n // 4) if lags is None else require_count("lags", lags)
     steps = [

@@ -1,4 +1,4 @@
-"""The long-run properties of a model of returns.
+"""The unconditional properties of a model of returns.
 
 Each function takes a `Fit`, or a model and its `params`. A posterior is summarised over evenly spaced draws.
 """
@@ -67,7 +67,7 @@ class _Subject:
         subject = cls(model, values, fit).thinned(draws)
         if not model.theory.applies(subject.p):
             raise InputError(
-                f"The first state of {model.name} is not its variance, so its long-run properties do not follow from"
+                f"The first state of {model.name} is not its variance, so its unconditional moments do not follow from"
                 " its step. Use model.simulate."
             )
         return subject
@@ -108,7 +108,7 @@ class _Subject:
             )
         one = self.model.layout.split(self.draws[0])
         if self.model.start is None and not np.isfinite(self.model.long_run_start(one)):
-            raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
+            raise InputError("These parameters have no unconditional level to begin from. Give the model start=.")
         return at_rest(self.model, one, self.model.start)
 
 
@@ -142,13 +142,13 @@ def conditions(source: Fit | Model, params: Given = None, *, draws: int | None =
 
 
 def moments(source: Fit | Model, params: Given = None, *, prob: float = 0.95, draws: int = _SOME) -> pd.DataFrame:
-    """Give the Lyapunov exponent and the long-run moments. A moment that does not exist is inf.
+    """Give the Lyapunov exponent and the unconditional moments. A moment that does not exist is inf.
 
     Parameters
     ----------
     source : Fit, or a model with `params`
     prob : float
-        The probability of the central interval.
+        The probability of the central credible interval.
     draws : int
         The most posterior draws to use.
 
@@ -180,9 +180,9 @@ def square_autocorrelation(
     ----------
     source : Fit, or a model with `params`
     lags : int
-        The longest lag, in dates.
+        The longest lag, in observations.
     prob : float
-        The probability of the central interval.
+        The probability of the central credible interval.
     draws : int
         The most posterior draws to use.
 
@@ -225,13 +225,14 @@ def _partial(acf: np.ndarray) -> np.ndarray:
 def variance_density(
     source: Fit | Model, params: Given = None, *, at: Any = None, prob: float = 0.95, draws: int = 50
 ) -> pd.DataFrame:
-    """Solve Fredholm's equation for the stationary law of h, in a first-order model such as QGARCH.
+    """Solve Fredholm's equation for the stationary distribution of h, in a first-order model such as QGARCH.
 
     Parameters
     ----------
     source : Fit, or a model with `params`
     at : array, optional
-        Variances, in the squared units of the returns. By default 400, even in the log, that hold 99.98% of the law.
+        Variances, in the squared units of the returns. By default 400, even in the log, that hold 99.98% of the
+        distribution.
 
     Returns
     -------
@@ -268,16 +269,16 @@ def fisher_information(
     draws: int = 10,
     seed: Seed = 0,
 ) -> pd.DataFrame:
-    """Give the expected information in n dates of the stationary process. Its inverse is the MLE's covariance.
+    """Give the expected information in n observations of the stationary process. Its inverse is the MLE's covariance.
 
     Parameters
     ----------
     source : Fit, or a model with `params`
         A posterior gives the mean over its draws.
     n : int, optional
-        By default the number of fitted dates, or 1 for a model.
+        By default the number of fitted observations, or 1 for a model.
     simulated : int
-        Over how many simulated dates to average, among all draws. The default leaves errors of about 2%.
+        Over how many simulated observations to average, among all draws. The default leaves errors of about 2%.
 
     Returns
     -------
@@ -308,7 +309,7 @@ def diffusion_limit(
 ) -> pd.DataFrame:
     """Give the parameters of dV = k (level - V) dt + vol_of_variance V dB + g sqrt(V) dW, the limit of QGARCH.
 
-    W drives the price, and has the `correlation` with B that skewed shocks give. `vol_of_variance` is `eta` times
+    W drives the price, and has the `correlation` with B that skewed innovations give. `vol_of_variance` is `eta` times
     the root of E z⁴ - 1.
 
     Parameters
@@ -348,13 +349,13 @@ def simulate_diffusion(
 ) -> DiffusionPaths:
     """Simulate `diffusion_limit`, truncated at zero, with `parts` steps of Euler's scheme to each date.
 
-    Paths begin after a fit's last date, or at a model's `start` or long-run level. They leave out the mean return.
+    Paths begin after a fit's last date, or at a model's `start` or unconditional level. They leave out the mean return.
 
     Parameters
     ----------
     source : Fit, or a model with `params`
     dates, paths, parts : int
-        How many dates, paths, and steps to a date.
+        How many observations, paths, and steps within an observation.
     step : float, optional
         As for `diffusion_limit`.
     seed : int or Generator, optional
@@ -380,8 +381,8 @@ def intraday_paths(
 ) -> np.ndarray:
     """Simulate returns within the day, whose sums over each day follow the daily model.
 
-    h is fixed within a day, and the shock is split into `parts` independent, alike pieces. Normal, t and Gumbel
-    shocks can be split. Paths begin as in `simulate_diffusion`.
+    h is fixed within a day, and the innovation is split into `parts` independent, alike pieces. Normal, t and Gumbel
+    innovations can be split. Paths begin as in `simulate_diffusion`.
 
     Parameters
     ----------

@@ -68,7 +68,7 @@ def verdict(fit: Fit, series: str | int | None = None, *, level: float = 0.01, s
     --------
     >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
     >>> bv.verdict(fit).loc["shape", "remedy"]
-    "dist='skewt'"
+    "dist='t'"
     """
     index, level = require_fit(fit, "verdict").series_index(series), risk.check_level(level)
     if len(fit.rows) < FEWEST_DATES:

@@ -70,15 +70,15 @@ def first_position(index: pd.Index, first: Any, default: int, least: int) -> int
             raise
         except (TypeError, ValueError, KeyError):
             raise InputError(
-                f"first must be a position, such as -250 for the last 250 dates, or a date of the data: not {first!r}."
+                f"first must be a position, such as -250 for the last 250 values, or a date of the data: not {first!r}."
             ) from None
     if position < least:
         raise InputError(
-            f"The first forecast has {max(position, 0)} dates before it, and needs {least}. Pass a later first, or"
+            f"The first forecast has {max(position, 0)} values before it, and needs {least}. Pass a later first, or"
             " more data."
         )
     if position > len(index) - 2:
-        raise InputError(f"The data end at {place(index, -1)}, which leaves under 2 dates to forecast. Begin earlier.")
+        raise InputError(f"The data end at {place(index, -1)}, which leaves under 2 values to forecast. Begin earlier.")
     return position
 
 

@@ -39,7 +39,7 @@ def covariance(
     if lost := [target.space.layout.labels[i] for i in np.flatnonzero(np.isnan(np.diag(result)))]:
         warn(
             f"There is no standard error for {', '.join(lost)} (shown as NaN): the likelihood is flat there, or has"
-            " no inner maximum. A posterior, by NUTS, gives intervals in any case.",
+            " no inner maximum. A posterior, by NUTS, gives credible intervals in any case.",
             AccuracyWarning,
         )
     return result

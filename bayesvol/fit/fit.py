@@ -105,7 +105,7 @@ class Fit:
 
     @property
     def n_obs(self) -> int:
-        """How many dates the parameters were fitted to."""
+        """How many observations the parameters were fitted to."""
         return self.sample.n_fitted
 
     @property
@@ -176,14 +176,14 @@ class Fit:
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Tabulate each parameter and derived quantity, in the units of the data. `half_life` is in observations.
 
-        A posterior has `mean`, `sd`, `median`, a central interval (`lower`, `upper`) of probability `prob`,
+        A posterior has `mean`, `sd`, `median`, a central credible interval (`lower`, `upper`) of probability `prob`,
         `r_hat`, `ess_bulk` and `ess_tail`. A point fit has `estimate`, `std_error` (sandwich; by the delta method
         for derived quantities), the normal interval and `on_bound`. `attrs["notes"]` holds the fit's `notes`.
 
         Parameters
         ----------
         prob : float
-            The probability of the central interval.
+            The probability of the central credible interval.
         """
         if self.is_posterior:
             table = posterior_table(self.quantities(), prob)
@@ -213,7 +213,8 @@ class Fit:
         Parameters
         ----------
         kind : {"sandwich", "hessian", "opg"}
-            "sandwich" holds also if the law of the shocks is wrong. "opg" uses the outer product of the scores.
+            "sandwich" gives the robust errors of quasi-maximum likelihood (QMLE), which hold also if the distribution
+            of the innovations is wrong. "opg" uses the outer product of the scores.
         """
         return self.model.layout.to_user(np.sqrt(np.diag(self.covariance(kind))))
 
@@ -257,7 +258,7 @@ class Fit:
 
         Examples
         --------
-        >>> returns = bv.datasets.sp500()
+        >>> returns = bv.datasets.sp500()["2015":]
         >>> fit = bv.sample(bv.GJR(dist="t"), returns[:"2016"], seed=1)
         >>> fit.update(returns["2017":]).log_score()["2017":].mean()
         """
@@ -301,7 +302,7 @@ class Fit:
         """Give each date's volatility given the earlier dates, in the units of the returns.
 
         It is the conditional standard deviation of a return, and the root of the conditional mean of a variance
-        series. A posterior adds `lower` and `upper`, a central interval of probability `prob`.
+        series. A posterior adds `lower` and `upper`, a central credible interval of probability `prob`.
         """
         return self._dated("volatility", lambda law, x: law.volatility(), prob, series)
 
@@ -423,7 +424,7 @@ class Fit:
         Parameters
         ----------
         horizon : int
-            How many dates.
+            How many steps ahead.
         seed : int or Generator, optional
         paths : int, optional
             The least number of paths to simulate; it is rounded up to a multiple of the number of draws.
@@ -435,6 +436,12 @@ class Fit:
         shocks : {"model", "bootstrap"}
             Draw the innovations from the model's distribution, or from the data's own (filtered historical
             simulation). The second uses at most 200 draws of a posterior.
+
+        Examples
+        --------
+        >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+        >>> list(fit.forecast(10, seed=1).risk(0.01))
+        ['value_at_risk', 'expected_shortfall', 'var_error', 'es_error']
         """
         horizon, draws = require_count("horizon", horizon), self.flat_draws
         if shocks not in _FORECASTS:
@@ -479,6 +486,13 @@ class Fit:
             The values after the last one of `data`, in its units, and dated if it is.
         exog : DataFrame, optional
             The regressors of those dates and of any after them. By default, the later rows that the fit has already.
+
+        Examples
+        --------
+        >>> returns = bv.datasets.sp500()
+        >>> fit = bv.mle(bv.GARCH(), returns[:"2017"])
+        >>> fit.update(returns["2018":]).forecast(1).origin
+        Timestamp('2018-12-31 00:00:00')
         """
         self.model.refuse_unused(exog)
         sample = self.sample.extend(new)
@@ -594,7 +608,15 @@ class Fit:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open the fit that `Fit.save` wrote. No code from the file is run."""
+    """Open the fit that `Fit.save` wrote. No code from the file is run.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> fit.save("fit.nc")
+    >>> bv.load("fit.nc").params == fit.params
+    True
+    """
     from bayesvol.fit.ensemble import Ensemble
     from bayesvol.fit.storage import read
 

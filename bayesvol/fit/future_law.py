@@ -9,14 +9,14 @@ from bayesvol.fit.fit import Fit
 
 
 def future_law(fit: Fit, horizon: int = 1, total: bool = False, draws: int = 200) -> Any:
-    """Give the exact law of a variance several dates ahead, or of its sum, without simulation.
+    """Give the exact distribution of a variance several dates ahead, or of its sum, without simulation.
 
     Parameters
     ----------
     fit : Fit
         Of ARG, GARG or JointGamma.
     horizon : int
-        How many dates after the last one of `fit.data`.
+        How many observations after the last one of `fit.data`.
     total : bool
         Take the sum of the next `horizon` values, and not the last of them.
     draws : int

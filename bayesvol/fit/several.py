@@ -44,7 +44,7 @@ def require_same_data(fits: Mapping[str, Fit]) -> None:
             fault = "they model different kinds of series"
         elif a.shape != b.shape or one.n_obs != other.n_obs:
             counts = (one.n_obs, other.n_obs) if one.n_obs != other.n_obs else (len(a), len(b))
-            fault = "they have {} and {} dates".format(*counts)
+            fault = "they have {} and {} observations".format(*counts)
         elif is_dated(a.index) and is_dated(b.index) and not (a.index == b.index).all():
             fault = "their dates differ"
         elif (differs := ~np.isclose(a, b, 1e-9, 1e-12 * np.abs(a.to_numpy()).max()).reshape(len(a), -1)).any():

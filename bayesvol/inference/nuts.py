@@ -135,6 +135,13 @@ def sample(
     Fit
         With `converged=False`, and after a `ConvergenceWarning`, if any R-hat exceeds 1.01, any parameter has
         under 400 effective draws, any draw diverged, or the filter is not invertible under over 5% of the draws.
+
+    Examples
+    --------
+    >>> fit = bv.sample(bv.GARCH(), bv.datasets.sp500()["2015":], seed=1)
+    >>> fit.converged
+    True
+    >>> fit.summary().loc["persistence", ["lower", "upper"]]  # the 95% credible interval
     """
     model = require_estimable(model).suited_to(data)
     asked = {"draws": draws, "tune": tune, "target_accept": target_accept}

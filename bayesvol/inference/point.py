@@ -126,7 +126,7 @@ def mle(model: Model, data: Any, history: Any = None, *, exog: Exog = None, star
     exog : DataFrame, optional
         The regressors that the model names, matched by date. The row of a date holds what was known before its value.
     starts : int, optional
-        How many starting points to climb from. By default several for under 2000 dates or over 8 parameters,
+        How many starting points to climb from. By default several for under 2000 observations or over 8 parameters,
         and else one.
 
     Returns
@@ -134,6 +134,13 @@ def mle(model: Model, data: Any, history: Any = None, *, exog: Exog = None, star
     Fit
         With one draw. A maximum on a bound is listed in `on_bound`, with a `BoundaryWarning`. It has
         `converged=False`, with the cause in `problems`, if no maximum was found or the filter is not invertible there.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> round(fit.loglik, 1)
+    -6941.7
+    >>> fit.std_errors()  # robust (QMLE)
     """
     return _estimate("mle", model, data, history, exog, starts)
 
@@ -167,6 +174,10 @@ def find_map(model: Model, data: Any, history: Any = None, *, exog: Exog = None,
     -------
     Fit
         With one draw.
+
+    Examples
+    --------
+    >>> bv.find_map(bv.GARCH(), bv.datasets.sp500()["2018":]).params
     """
     return _estimate("map", model, data, history, exog, starts)
 
@@ -180,6 +191,12 @@ def fix(model: Model, data: Any, params: Mapping[str, Any], history: Any = None,
         As for `mle`; any length of data will do.
     params : dict
         A number for each parameter, or a list for several lags, in the units of the data.
+
+    Examples
+    --------
+    >>> params = {"mu": 0.05, "omega": 0.02, "alpha": 0.1, "beta": 0.88}
+    >>> round(bv.fix(bv.GARCH(), bv.datasets.sp500(), params).loglik, 3)
+    -6943.957
     """
     sample = require_model(model).prepare(data, history, exog=exog, estimate=False)
     values = model.check_params(params, sample)

@@ -87,7 +87,7 @@ def yule_walker(model: Model, data: Any, history: Any = None, *, lags: int | Non
 
     Parameters
     ----------
-    model : GumbelGARCH, or GARCH with normal shocks
+    model : GumbelGARCH, or GARCH with normal innovations
         With a zero or constant mean, and no priors.
     data, history
         As for `mle`. The history moves the state only.
@@ -99,6 +99,11 @@ def yule_walker(model: Model, data: Any, history: Any = None, *, lags: int | Non
     -------
     Fit
         With one draw and no standard errors. `details["largest_gap"]` is what is left of an autocorrelation.
+
+    Examples
+    --------
+    >>> returns = bv.GARCH(mean="zero").simulate({"omega": 1, "alpha": 0.1, "beta": 0.5}, 20_000, seed=1)
+    >>> bv.yule_walker(bv.GARCH(mean="zero"), returns).params
     """
     names = set(require_model(model).layout.names)
     if "yule_walker" not in model.estimators:

@@ -135,17 +135,22 @@ _POSITIVE = {"sigma", "tau", "nu", "lam", "scale", "beta", "b", "m", "s"}
 
 
 class Prior:
-    """A prior law for one parameter, in the units of the data.
+    """A prior distribution for one parameter, in the units of the data.
 
-    It is restricted to the model's admissible region, so `Prior("Exponential", lam=0.01)` on `nu` says that
+    It is restricted to the model's parameter space, so `Prior("Exponential", lam=0.01)` on `nu` says that
     nu - 2 is exponential.
 
     Parameters
     ----------
     family : str
-        PyMC's name for the law, such as "Normal", "HalfNormal", "Beta", "Gamma" or "Uniform".
+        PyMC's name for the distribution, such as "Normal", "HalfNormal", "Beta", "Gamma" or "Uniform".
     **arguments : float
         Its parameters, by PyMC's names. `lower` and `upper` truncate any family.
+
+    Examples
+    --------
+    >>> model = bv.GARCH(priors={"half_life": bv.Prior("LogNormal", mu=3, sigma=0.5)})
+    >>> print(model)
     """
 
     def __init__(self, family: str, **arguments: float) -> None:
@@ -164,12 +169,12 @@ class Prior:
 
     @property
     def family(self) -> str:
-        """The name of the law."""
+        """The name of the distribution."""
         return self._family
 
     @property
     def arguments(self) -> dict[str, float]:
-        """The law's parameters, as given."""
+        """The distribution's parameters, as given."""
         return dict(self._arguments)
 
     @cached_property
@@ -186,7 +191,7 @@ class Prior:
             except (ValueError, ZeroDivisionError, OverflowError):
                 law = None
             if law is None or not (all(shape > 0 for shape in law.shapes) and 0 < law.scale < INF):
-                raise InputError(f"{self} is no proper law. Shapes must be positive, and lower below upper.")
+                raise InputError(f"{self} is no proper distribution. Shapes must be positive, and lower below upper.")
             return law
         forms = " or ".join(f"({', '.join(signature.parameters)})" for signature in signatures)
         raise InputError(f"A {self.family} prior takes {forms}, not ({', '.join(own)}).")
@@ -203,7 +208,7 @@ class Prior:
         return law.log_density((x - law.loc) / law.scale) - math.log(law.scale)
 
     def cut(self, lower: Any, upper: Any, share: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Return the quantile at `share` of the law cut to an interval, and the interval's mass."""
+        """Return the quantile at `share` of the distribution cut to an interval, and the interval's mass."""
         from scipy import stats
 
         law = self._law

@@ -216,7 +216,7 @@ class Space:
         """Make the error for priors that leave no room."""
         listed = [*self.constraints, *(x for x in self.prior_limits if x.estimates_only)]
         rules, cures = ", ".join(dict.fromkeys(x.text for x in listed)), "".join(f" {x.cure}" for x in listed if x.cure)
-        return InputError(f"priors={self.priors} leave no room within the region: {rules}. Change them.{cures}")
+        return InputError(f"priors={self.priors} leave no room within the constraints: {rules}. Change them.{cures}")
 
     def _evaluate(self, outputs: Sequence[Expr], values: Sequence[Any] | np.ndarray, scales: Scales) -> list[Any]:
         known = {leaf: _number(scales[name]) for name, leaf in self._scales.items() if name in scales}

@@ -47,7 +47,7 @@ def _transform(fit: Fit, series: Series, held_out: bool, what: str) -> pd.DataFr
         known[index] = residuals.pit(fit, series)
     table = known[index][known[index]["held_out"]] if held_out else known[index]
     if len(table) < 2:
-        raise InputError(f"There are under 2 dates to plot. Pass {'fit.update(later)' if held_out else 'more data'}.")
+        raise InputError(f"There are under 2 values to plot. Pass {'fit.update(later)' if held_out else 'more data'}.")
     return table
 
 
@@ -96,7 +96,7 @@ def autocorrelation(
     """Plot the autocorrelations of the residuals `z` of `pit` and of their squares, up to `lags`. See `qq`."""
     lags, z = require_count("lags", lags), _transform(fit, series, held_out, "autocorrelation")["z"].to_numpy()
     if lags >= len(z):
-        raise InputError(f"{len(z)} dates are too few for {lags} lags. Pass fewer lags.")
+        raise InputError(f"{len(z)} observations are too few for {lags} lags. Pass fewer lags.")
     ax, at, reach = style.axis(ax), np.arange(1, lags + 1), 1.96 / np.sqrt(len(z))
     ax.axhspan(-reach, reach, color=style.MUTED, alpha=style.BAND, linewidth=0)
     ax.axhline(0, color=style.INK, linewidth=0.8)

@@ -35,7 +35,7 @@ def check_outlook(horizon: int = 10, level: float = 0.01) -> tuple[int, float]:
     horizon, level = require_count("horizon", horizon), check_level(level)
     if horizon * max(_PATHS_IN_TAIL / level, 10_000) > _MOST_VALUES:
         raise InputError(
-            f"{horizon:,} dates at the level {level:g} need too many paths. The horizon may be at most 5000, and the"
+            f"{horizon:,} steps at the level {level:g} need too many paths. The horizon may be at most 5000, and the"
             f" level must be at least {_PATHS_IN_TAIL / _MOST_VALUES:g} times the horizon."
         )
     return horizon, level

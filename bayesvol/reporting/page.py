@@ -47,7 +47,7 @@ def report(
     units : str or list of str, optional
         Of the data, such as "%"; a list for a model of several series. They label figures and change no number.
     horizon : int
-        How many dates to forecast.
+        How many steps to forecast.
     level : float
         The tail of VaR and ES: 0.01 for 99%.
     seed : int or Generator

@@ -76,8 +76,8 @@ def _prior_density(draws: np.ndarray, x: np.ndarray) -> np.ndarray:
 def marginal(fit: Fit, name: str, ax: Axes | None = None, units: str | None = None, legend: bool = True) -> Axes:
     """Plot one parameter's posterior against its prior, with the MAP and the MLE.
 
-    The prior is the one in force: the stated one, restricted to the model's region. A point fit shows its
-    estimate, with the normal law that its standard error implies.
+    The prior is the one in force: the stated one, restricted to the model's parameter space. A point fit shows its
+    estimate, with the normal distribution that its standard error implies.
 
     Parameters
     ----------

@@ -11,7 +11,7 @@ units : str, optional
 series : str or int, optional
     Which of a model's several series.
 prob : float
-    The probability of a posterior's central interval.
+    The probability of a posterior's central credible interval.
 """
 
 # ruff: noqa: F403

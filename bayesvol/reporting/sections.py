@@ -36,7 +36,7 @@ _HEADINGS = {
     "bic": "BIC",
     "aic_diff": "less the best",
     "bic_diff": "less the best",
-    "high_k": "doubtful dates",
+    "high_k": "doubtful observations",
 }
 
 

@@ -106,7 +106,7 @@ def volatility(
     series : str or int, optional
         Which of a model's several series.
     last : int, optional
-        Show only so many dates.
+        Show only so many observations.
     prob : float
         The probability of the band.
     """
@@ -122,7 +122,7 @@ def volatility(
             "color": style.MAIN,
             "alpha": 0.35,
             "linewidth": 0,
-            "label": f"{100 * prob:g}% interval",
+            "label": f"{100 * prob:g}% credible interval",
         }
         ax.fill_between(x[at], lower[at], upper[at], zorder=2, **band)
     ax.plot(x[at], mean[at], color=style.MAIN, linewidth=0.9, label="volatility")
@@ -197,7 +197,7 @@ def news_impact(fit: Fit, ax: Axes | None = None, units: str | None = None, prob
             "color": style.MAIN,
             "alpha": style.BAND,
             "linewidth": 0,
-            "label": f"{100 * prob:g}% interval",
+            "label": f"{100 * prob:g}% credible interval",
         }
         ax.fill_between(curve.index, curve["lower"], curve["upper"], **band)
     ax.margins(x=0)

@@ -96,7 +96,7 @@ def recovery(
         axis.axhline(aims.get(measure, 0), color=style.INK, linestyle="--", linewidth=0.8)
         axis.set_xticks(range(len(lengths)), map(str, lengths))
         axis.set_xlim(-0.5, len(lengths) - 0.5)
-        style.finish(axis, x="dates", y=_MEASURES.get(measure, measure), title=name, legend=False)
+        style.finish(axis, x="observations", y=_MEASURES.get(measure, measure), title=name, legend=False)
     several = study.table["design"].nunique() > 1
     axes[0].legend(title=label(design) if several else None, frameon=False, fontsize=8.5, title_fontsize=8.5)
     return axes
@@ -116,7 +116,7 @@ def forecast_errors(
     estimators, lengths = list(table["estimator"].unique()), sorted(table["n"].unique(), reverse=True)
     for (estimator, n), rows in table.groupby(["estimator", "n"], sort=False):
         colour, dash = _colour(estimators.index(estimator)), dashes[lengths.index(n) % 4]
-        ax.plot(rows["step"], rows["rmse"], f".{dash}", color=colour, label=label(f"{estimator}, {n} dates"))
+        ax.plot(rows["step"], rows["rmse"], f".{dash}", color=colour, label=label(f"{estimator}, n = {n}"))
     ax.set_ylim(bottom=0)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     several = study.table["design"].nunique() > 1

@@ -175,6 +175,12 @@ def fit_many(
     Returns
     -------
     PanelFits
+
+    Examples
+    --------
+    >>> panel = {"sp500": bv.datasets.sp500(), "nasdaq": bv.datasets.nasdaq()}
+    >>> study = bv.fit_many(bv.GARCH(), panel, method="mle", executor="serial")
+    >>> study.table[["series", "persistence", "next_volatility"]]
     """
     labelled, estimator = _label_models(models), Estimator.of(method, options)
     series = as_panel(panel, series_column, column)

@@ -85,10 +85,10 @@ def pooled_model(
 ) -> Any:
     """Make the `pm.Model` of a panel whose series have parameters drawn from one population.
 
-    Each parameter has a coordinate that is free of units and keeps it in the region: the logit of its place
+    Each parameter has a coordinate that is free of units and keeps it in the parameter space: the logit of its place
     between two limits, the log of its distance from one, or else its value over the series' scale. Across
     the series a pooled coordinate is normal, with an unknown `location` and `spread`. Given their
-    parameters the series are independent, so shocks that they share are counted once for each.
+    parameters the series are independent, so innovations that they share are counted once for each.
 
     Under the market priors, a series at the population's location has those priors. If only a part of the recursion
     is pooled, the rest of it has the weak ones.

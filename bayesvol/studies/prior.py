@@ -26,7 +26,7 @@ class PriorPredictive:
     Attributes
     ----------
     table : DataFrame
-        By statistic: the `observed` value, the `lower` end, `median` and `upper` end of its prior law, the
+        By statistic: the `observed` value, the `lower` end, `median` and `upper` end of its prior distribution, the
         `share_below` the observed value, and whether that lies `inside` the interval.
     params : DataFrame
         Each draw's parameters and derived quantities.
@@ -79,6 +79,10 @@ def prior_predictive(
     Returns
     -------
     PriorPredictive
+
+    Examples
+    --------
+    >>> bv.prior_predictive(bv.GARCH(), bv.datasets.sp500()["2018":], seed=1).table
     """
     sample, rng = require_model(model).prepare(data, history, exog=exog), generator(seed)
     (lower, upper), n = interval_levels(prob), sample.n_fitted
@@ -157,6 +161,6 @@ def scales_without_data(model: Model, sample: Sample | None = None) -> dict[str,
             f"The default priors of {names} scale with the data. State them beforehand with priors=, or fix"
             " their scale with prior_scale=."
             if scaled
-            else f"The region of {replace(model, priors=None).name} depends on the data, so its priors do too."
+            else f"The parameter space of {replace(model, priors=None).name} depends on the data, so its priors do too."
         )
     return {name: options[0][name] for name in model.scale_names}

@@ -126,7 +126,7 @@ def recovery(
     exog : DataFrame, optional
         For a model with regressors, a row for each date of the longest series and its horizon.
     horizon : int
-        How many further dates to simulate and forecast; with 0, none.
+        How many further observations to simulate and forecast; with 0, none.
     prob : float
         The probability of the intervals.
     executor, workers, seed, folder, retry_failed, progress
@@ -135,6 +135,11 @@ def recovery(
     Returns
     -------
     Recovery
+
+    Examples
+    --------
+    >>> truth = {"mu": 0, "omega": 0.1, "alpha": 0.1, "beta": 0.8}
+    >>> bv.recovery(bv.GARCH(), truth, n=2000, estimators=["mle"], replications=5, seed=1, executor="serial").table
     """
     (model,), _ = priors_of_folder([require_model(model)], folder)
     designs, chosen = _designs(model, params, exog), _estimators(estimators)

@@ -103,7 +103,7 @@ class RankCalibration:
         """The outcome in one line."""
         return (
             f"Calibration of {self.model.name} {'passed' if self.passed else 'FAILED'} at the level"
-            f" {self.level:g}: {len(self.ranks)} series of {self.n} dates, and {len(self.errors)} error(s)"
+            f" {self.level:g}: {len(self.ranks)} series of {self.n} observations, and {len(self.errors)} error(s)"
         )
 
     @printed

@@ -73,7 +73,7 @@ class Case:
 
     @cached_property
     def started(self) -> Model:
-        """The model with a given start, somewhat above its long-run level."""
+        """The model with a given start, somewhat above its unconditional level."""
         if self.start is not None:
             return replace(self.model, start=self.start)
         p = self.model.layout.split(self.model.check_params(self.params)[:, None])

@@ -188,7 +188,7 @@ def test_processes_give_the_posterior_forecasts_of_a_serial_run():
     ("options", "message"),
     [
         ({"first": 5}, "needs 20"),
-        ({"first": "2050-01-01"}, "under 2 dates"),
+        ({"first": "2050-01-01"}, "under 2 values"),
         ({"first": "soon"}, "first must be"),
         ({"first": 100, "window": 200}, "needs 200"),
         ({"horizons": 0}, "horizons"),

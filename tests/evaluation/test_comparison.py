@@ -54,7 +54,7 @@ def test_stacking_finds_the_shares_of_a_mixture():
 @pytest.mark.parametrize(
     ("other", "fault"),
     [
-        (returns().iloc[1:], "1000 and 999 dates"),
+        (returns().iloc[1:], "1000 and 999 observations"),
         (returns() / 100, "values differ"),
         (returns().shift(1, freq="D"), "dates differ"),
     ],

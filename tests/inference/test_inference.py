@@ -125,7 +125,7 @@ def test_bad_data_are_refused_before_any_compiling(estimator, data, message, com
         (lambda: bv.GARCH().moments(PARAMS | {"gamma": 0}), "gamma"),
         (lambda: bv.GARCH().moments({"mu": 0}), "omega"),
         (lambda: bv.GARCH(dist="student"), "skewt"),
-        (lambda: bv.GARCH(p=0), "number of shock lags"),
+        (lambda: bv.GARCH(p=0), "number of ARCH lags"),
         (lambda: bv.RTGARCH(dist="skewt"), "symmetric"),
         (lambda: bv.sample(bv.GARCH, RETURNS), "brackets"),
         (lambda: bv.sample(bv.GARCH(), RETURNS, sampler="stan"), "nutpie"),

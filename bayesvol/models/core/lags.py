@@ -24,7 +24,7 @@ _SECONDS_A_SQUARED_LAG = 4e-4
 
 def check_orders(p: int, q: int) -> None:
     """Refuse lag orders that make no model, or one that could never be compiled."""
-    p = require_order("p, the number of shock lags,", p)
+    p = require_order("p, the number of ARCH lags,", p)
     q = require_order("q, the number of variance lags,", q, minimum=0)
     _announce_compilation(p + q)
 

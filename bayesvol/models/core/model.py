@@ -84,6 +84,8 @@ class Model(_Frozen):
 
     #: What the data are: "returns", "variance" or "counts". For several series, what the first one is.
     kind: ClassVar[str]
+    #: The paper that defines the model, by author and year. Printing the model shows it.
+    source: ClassVar[str] = ""
     #: The keys of `scales`.
     scale_names: ClassVar[tuple[str, ...]] = ("size",)
     #: Values of `tune`, `target_accept` and `thin` that suit the model better than the usual ones.
@@ -99,6 +101,7 @@ class Model(_Frozen):
     def __init_subclass__(cls) -> None:
         if not is_built_in(cls):
             _declare_default_priors(cls)
+            cls.source = vars(cls).get("source", "")  # a changed recursion is not its parent's paper's
         super().__init_subclass__()
         register(cls)
 
@@ -151,7 +154,7 @@ class Model(_Frozen):
 
     @abstractmethod
     def condition(self, draws: np.ndarray, sample: Sample, rows: np.ndarray, series: int = 0) -> Conditional:
-        """The laws of one series at ascending `rows`, up to `sample.n_rows`, for draws (n, labels)."""
+        """The distributions of one series at ascending `rows`, up to `sample.n_rows`, for draws (n, labels)."""
 
     @abstractmethod
     def stationary_moments(self, p: Params) -> dict[str, np.ndarray]:
@@ -253,7 +256,7 @@ class Model(_Frozen):
 
     def future_law(self, draws: np.ndarray, sample: Sample, horizon: int, total: bool) -> object:
         """The exact distribution some steps after the last row, for a model that has one."""
-        raise InputError(f"{self.name} has no exact multi-step law. Use fit.forecast(horizon).quantiles().")
+        raise InputError(f"{self.name} has no exact multi-step distribution. Use fit.forecast(horizon).quantiles().")
 
     def smoothed_log_variance(self, draws: np.ndarray, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance (draws, rows) of a latent log variance given all the data, if it has one."""
@@ -290,7 +293,7 @@ class Model(_Frozen):
 
     @property
     def space(self) -> Space:
-        """The parameters with their priors and region."""
+        """The parameters with their priors and parameter space."""
         return _space(self)
 
     @property
@@ -355,7 +358,7 @@ class Model(_Frozen):
         return Target(self.space, self.likelihood(fitted), self.prior_scales(fitted), self.guesses(fitted))
 
     def check_params(self, params: Point, sample: Sample | None = None) -> np.ndarray:
-        """Flatten a user's parameters, and refuse them unless they lie in the region."""
+        """Flatten a user's parameters, and refuse them unless they lie in the parameter space."""
         return self.space.check(params, dict.fromkeys(self.scale_names, 0.0) if sample is None else self.scales(sample))
 
     def build(self, data: DataLike, history: DataLike | None = None, *, exog: Exog = None) -> pm.Model:
@@ -373,6 +376,11 @@ class Model(_Frozen):
         -------
         pymc.Model
             With a variable for each parameter, and an observed one named after the model's `kind`.
+
+        Examples
+        --------
+        >>> [x.name for x in bv.GARCH().build(bv.datasets.sp500()).observed_RVs]
+        ['returns']
         """
         from bayesvol.models.core.pymc_graph import build_model
 
@@ -391,7 +399,7 @@ class Model(_Frozen):
             As for `build`.
         **params
             A tensor or a number for each parameter, in the units of the data; a vector for several lags.
-            Outside the model's region the density is zero.
+            Outside the model's parameter space the density is zero.
 
         Returns
         -------
@@ -404,14 +412,14 @@ class Model(_Frozen):
     def simulate(self, params: Point, n: int, seed: Seed = None, *, exog: Exog = None) -> Data:
         """Simulate a series.
 
-        It begins at `start` if the model has one, and otherwise in the stationary law, after a burn-in.
+        It begins at `start` if the model has one, and otherwise in the stationary distribution, after a burn-in.
 
         Parameters
         ----------
         params : dict
             A number for each parameter, or a list for several lags. They set the units of the result.
         n : int
-            The number of dates.
+            The number of observations.
         seed : int or Generator, optional
         exog : DataFrame, optional
             For a model with regressors, at least `n` rows. The series gets the labels of the first `n`. Calendar
@@ -420,13 +428,18 @@ class Model(_Frozen):
         Returns
         -------
         Series, or DataFrame for a model of several series
+
+        Examples
+        --------
+        >>> bv.GARCH().simulate({"mu": 0, "omega": 0.1, "alpha": 0.1, "beta": 0.8}, 500, seed=1).shape
+        (500,)
         """
         flat, n = self.check_params(params), limits.require_size("n", n, limits.OBSERVATIONS)
         model, burn_in = self, 0
         if self.start is None:
             level = np.asarray(self.long_run_start(self.layout.split(flat[:, None]))).item()
             if not math.isfinite(level):
-                raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
+                raise InputError("These parameters have no unconditional level to begin from. Give the model start=.")
             model, burn_in = replace(self, start=level), _BURN_IN
         empty = pd.DataFrame(columns=self.series, dtype=float) if self.series else pd.Series(dtype=float)
         self.refuse_unused(exog)
@@ -436,7 +449,7 @@ class Model(_Frozen):
         limits.check_simulation(n * max(len(self.series), 1), "Simulate fewer observations.", seconds=seconds)
         values = generate(burn_in + n, generator(seed))[0, :, burn_in:]
         if not np.isfinite(values).all():
-            raise InputError("These parameters are explosive, and the series overflowed. Simulate fewer dates.")
+            raise InputError("These parameters are explosive, and the series overflowed. Simulate fewer observations.")
         if self.series:
             return pd.DataFrame(values.T, columns=self.series)
         return pd.Series(values[0], labels, name=self.kind)
@@ -452,7 +465,7 @@ class Model(_Frozen):
         return sample.data.index, pd.DataFrame(np.concatenate([before, values]), columns=self.regressors)
 
     def moments(self, params: Point) -> dict[str, Any]:
-        """Give the long-run properties that some parameters imply.
+        """Give the unconditional properties that some parameters imply.
 
         Parameters
         ----------
@@ -462,7 +475,7 @@ class Model(_Frozen):
         Returns
         -------
         dict
-            `persistence`, `half_life` (in dates), `mean` and `variance` (in the units of the data), and what
+            `persistence`, `half_life` (in observations), `mean` and `variance` (in the units of the data), and what
             else the model has. A moment that does not exist is inf.
         """
         p = self.layout.split(self.check_params(params)[:, None])
@@ -506,8 +519,9 @@ class Model(_Frozen):
         lines = [
             self.name,
             *(f"  {line}" for line in self.equation().splitlines()),
+            *([f"Source: {self.source}"] if self.source else []),
             *prior_lines(self),
-            "Region",
+            "Constraints",
             "  " + ", ".join(dict.fromkeys(x.text for x in self.space.constraints)),
         ]
         return "\n".join([*lines, *self.notes])

@@ -69,6 +69,11 @@ def read_spec(name: str | os.PathLike[str], changes: Mapping[str, Any] | Iterabl
     Returns
     -------
     Spec
+
+    Examples
+    --------
+    >>> bv.read_spec("gjr(dist=t)", {"mean": "zero"}).model
+    GJR(dist='t', mean='zero')
     """
     return spec_from_table({"model": os.fspath(name)}, changes=changes)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class APARCH(ReturnsModel):
     Parameters
     ----------
     p, q : int
-        The numbers of shock lags and of lags of s.
+        The numbers of ARCH lags and of lags of s.
     dist : {"normal", "t", "skewt", "ged", "jsu"}
     mean : {"constant", "zero", "ar1", "arma(p,q)"}
     in_mean, mean_exog, variance_exog, variance_link
@@ -41,12 +41,24 @@ class APARCH(ReturnsModel):
     priors, start, stationary
         As for every `Model`. omega is in the units of the returns to the power delta; start is a variance.
         `priors={"delta": 1}` gives threshold GARCH (Zakoian 1994).
+
+    References
+    ----------
+    Ding, Granger and Engle (1993), A long memory property of stock market returns and a new model.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.APARCH(), bv.datasets.nasdaq())
+    >>> fit.params["delta"] < 2  # GARCH and GJR have the power 2
+    True
     """
 
     p: int = 1
     q: int = 1
     dist: str = "normal"
     mean: str = "constant"
+
+    source: ClassVar[str] = "Ding, Granger and Engle (1993)"
 
     @property
     def theory(self) -> PowerTheory:

@@ -40,7 +40,7 @@ _IN_MEAN = {"variance": "Var(e[t])", "volatility": "sd(e[t])"}
 
 
 class ReturnsModel(Model):
-    """A model in which the residual e is a rising function of a shock z, given a state that earlier e move.
+    """A model in which the residual e is a rising function of an innovation z, given a state that earlier e move.
 
     A subclass lists its options, among them `dist` and `mean`, and states `variance_parameters`,
     `variance_equation`, `initial_state`, `step`, `persistence` and `long_run_square`. Methods that take a state
@@ -100,13 +100,13 @@ class ReturnsModel(Model):
 
     @abstractmethod
     def long_run_square(self, p: Params) -> Value:
-        """E e² under the stationary law, over draws; inf if it does not exist."""
+        """E e² under the stationary distribution, over draws; inf if it does not exist."""
 
     # What it may change.
 
     @property
     def shock(self) -> Shock:
-        """The law of z."""
+        """The distribution of z."""
         if not isinstance(self.dist, str) or self.dist not in SHOCKS:
             raise unknown_name("dist", self.dist, SHOCKS)
         return SHOCKS[self.dist]
@@ -124,7 +124,7 @@ class ReturnsModel(Model):
         return ops.sqrt(state[0])
 
     def to_shock(self, p: Params, state: Scalars, e: Value) -> tuple[Value, Value]:
-        """The shock that gives e, and the log of dz/de."""
+        """The innovation that gives e, and the log of dz/de."""
         spread = self.spread(p, state)
         return e / spread, -ops.log(spread)
 
@@ -151,7 +151,7 @@ class ReturnsModel(Model):
         return self.spread(p, state) ** 2 * (1 + self.shock.mean(p) ** 2)
 
     def residual_partial_mean(self, p: Params, state: Scalars, z: np.ndarray) -> np.ndarray:
-        """E[e; shock <= z | past], for arrays."""
+        """E[e; innovation <= z | past], for arrays."""
         return self.spread(p, state) * self.shock.partial_mean(p, z)
 
     def expected_step(self, p: Params, state: Scalars) -> Scalars | None:
@@ -169,12 +169,12 @@ class ReturnsModel(Model):
         return squares
 
     def resting_state(self, p: Params) -> Scalars:
-        """The state after a long run at the long-run level, from which news impact is measured."""
+        """The state after a long run at the unconditional level, from which news impact is measured."""
         return self.initial_state(p, self.given_start(p, self.long_run_start(p)))
 
     @property
     def theory(self) -> Theory:
-        """What gives its long-run properties. The default suits any model whose first state is h."""
+        """What gives its unconditional properties. The default suits any model whose first state is h."""
         return Theory(self)
 
     # What follows.
@@ -306,7 +306,7 @@ class ReturnsModel(Model):
             lines.append(f"e[t] = exp(({effect}) / 2) u[t], and u follows the next lines in the place of e")
         elif regression.adds:
             lines.append(f"In the next lines omega stands for omega + {effect}")
-        at_zero = ["Long-run figures are those with these regressors at 0"] if effect else []
+        at_zero = ["Unconditional figures are those with these regressors at 0"] if effect else []
         return "\n".join([*lines, self.variance_equation(), self.shock.describe(), *at_zero])
 
     def scales(self, sample: Sample) -> dict[str, float]:
@@ -382,13 +382,13 @@ class ReturnsModel(Model):
         return long_run.stationary_moments(self, p)
 
     def moments(self, params: Point) -> dict[str, Any]:
-        """Give the long-run properties that some parameters imply.
+        """Give the unconditional properties that some parameters imply.
 
         Returns
         -------
         dict
-            `persistence`, `half_life` (in dates), `mean`, `variance` and `mean_square` (in the units of the returns),
-            and the `fourth_moment` and `kurtosis` of the residuals. A moment that does not exist is inf.
+            `persistence`, `half_life` (in observations), `mean`, `variance` and `mean_square` (in the units of the
+            returns), and the `fourth_moment` and `kurtosis` of the residuals. A moment that does not exist is inf.
         """
         found, p = super().moments(params), self.layout.split(self.check_params(params)[:, None])
         if not self.theory.applies(p):
@@ -403,7 +403,7 @@ class ReturnsModel(Model):
         ----------
         params : dict
         shocks : array, optional
-            Residuals, in the units of the returns. By default, five long-run deviations either way.
+            Residuals, in the units of the returns. By default, five unconditional standard deviations either way.
 
         Returns
         -------
@@ -421,7 +421,7 @@ class ReturnsModel(Model):
         typical = np.median(np.asarray(self.residual_square(p, state)))
         if not np.isfinite(typical):
             if self.start is None:
-                raise InputError("These parameters have no long-run level to begin from. Give the model start=.")
+                raise InputError("These parameters have no unconditional level to begin from. Give the model start=.")
             return self.news_curves(draws, shocks, self.start)
         e = np.linspace(-5, 5, 101) * np.sqrt(typical) if shocks is None else np.atleast_1d(np.asarray(shocks, float))
         if e.ndim != 1 or not np.isfinite(e).all():

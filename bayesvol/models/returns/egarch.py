@@ -1,6 +1,7 @@
 """EGARCH (Nelson 1991), a recursion in the log of the variance."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def _omega_unit(p: Params, scales: Scales) -> tuple[Value, Value]:
 class EGARCH(ReturnsModel):
     """EGARCH(1,1): log h[t] = omega + alpha (|z[t-1]| - sqrt(2/pi)) + gamma z[t-1] + beta log h[t-1].
 
-    Under t shocks the variance does not exist beyond one step, and is reported as inf. Quantiles do exist.
+    Under t innovations the variance does not exist beyond one step, and is reported as inf. Quantiles do exist.
 
     Parameters
     ----------
@@ -36,10 +37,22 @@ class EGARCH(ReturnsModel):
         As for every `ReturnsModel`.
     priors, start, stationary
         As for every `Model`. Returns times c add 2 (1 - beta) log c to omega.
+
+    References
+    ----------
+    Nelson (1991), Conditional heteroskedasticity in asset returns: a new approach.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.EGARCH(), bv.datasets.sp500())
+    >>> round(fit.params["gamma"], 2), round(fit.params["beta"], 2)
+    (-0.15, 0.97)
     """
 
     dist: str = "normal"
     mean: str = "constant"
+
+    source: ClassVar[str] = "Nelson (1991)"
 
     @property
     def theory(self) -> ExponentialTheory:

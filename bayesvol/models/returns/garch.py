@@ -1,7 +1,7 @@
 """GARCH (Bollerslev 1986), with ARCH (Engle 1982) as its case q = 0."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from bayesvol.data.series import Sample
 from bayesvol.graph.ops import Value
@@ -88,22 +88,34 @@ class GARCH(LinearVariance):
     Parameters
     ----------
     p : int
-        The number of shock lags.
+        The number of ARCH lags.
     q : int
         The number of variance lags; 0 gives ARCH(p).
     dist : {"normal", "t", "skewt", "ged", "jsu"}
-        The law of the shocks, each with variance 1.
+        The distribution of the innovations, each with variance 1.
     mean : {"constant", "zero", "ar1", "arma(p,q)"}
     in_mean, mean_exog, variance_exog, variance_link
         As for every `ReturnsModel`.
     priors, start, stationary
         As for every `Model`. omega and start are in the squared units of the returns.
+
+    References
+    ----------
+    Bollerslev (1986), Generalized autoregressive conditional heteroskedasticity.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.GARCH(), bv.datasets.sp500())
+    >>> round(fit.params["alpha"], 2), round(fit.params["beta"], 2)
+    (0.1, 0.89)
     """
 
     p: int = 1
     q: int = 1
     dist: str = "normal"
     mean: str = "constant"
+
+    source: ClassVar[str] = "Bollerslev (1986)"
 
     def mean_impacts(self, p: Params) -> Scalars:
         return p["alpha"]

@@ -1,6 +1,7 @@
 """GJR-GARCH (Glosten, Jagannathan and Runkle 1993)."""
 
 import math
+from typing import ClassVar
 
 from bayesvol.graph import ops
 from bayesvol.graph.ops import Value
@@ -13,15 +14,29 @@ from bayesvol.priors.prior import Prior
 
 
 class GJR(GARCH):
-    """GARCH(p,q) in which a negative shock has the weight alpha + gamma.
+    """GJR-GARCH(p,q): h[t] = omega + sum((alpha[i] + gamma[i] 1{e[t-i] < 0}) e[t-i]²) + sum(beta[j] h[t-j]).
 
+    A negative residual has the weight alpha + gamma, which gives the leverage effect.
     gamma may be negative, as long as alpha + gamma is not.
 
     Parameters
     ----------
     p, q, dist, mean, priors, start, stationary
-        As for `GARCH`. Each shock lag has its own gamma.
+        As for `GARCH`. Each ARCH lag has its own gamma.
+
+    References
+    ----------
+    Glosten, Jagannathan and Runkle (1993), On the relation between the expected value and the volatility of the nominal
+    excess return on stocks.
+
+    Examples
+    --------
+    >>> fit = bv.sample(bv.GJR(dist="t"), bv.datasets.sp500()["2015":], seed=1)
+    >>> bool(fit.summary().loc["gamma", "lower"] > 0)  # falls raise the volatility more than rises do
+    True
     """
+
+    source: ClassVar[str] = "Glosten, Jagannathan and Runkle (1993)"
 
     def variance_parameters(self) -> list[Parameter]:
         omega, alpha, beta = lags.garch_parameters(self.p, self.q)

@@ -1,6 +1,7 @@
 """Gumbel GARCH (Mohammadpour and Ziaeenejad), whose shocks have one long tail and one very thin one."""
 
 import math
+from typing import ClassVar
 
 from bayesvol.data.series import Sample
 from bayesvol.distributions import Gumbel
@@ -18,15 +19,16 @@ _FAR = 12  # standard deviations
 
 
 class GumbelGARCH(LinearVariance):
-    """GARCH(p,q) in which e[t] has Gumbel's law with mode 0 and variance h[t].
+    """GARCH(p,q) in which e[t] has Gumbel's distribution with mode 0 and variance h[t].
 
-    Its conditional mean is ±0.45 sqrt(h), so E[e² | past] is 1.2025 h, and persistence is
+    The recursion is h[t] = omega + sum(alpha[i] e[t-i]²) + sum(beta[j] h[t-j]).
+    The conditional mean of e is ±0.45 sqrt(h), so E[e² | past] is 1.2025 h, and persistence is
     1.2025 sum(alpha) + sum(beta).
 
     Parameters
     ----------
     p, q : int
-        The numbers of shock lags and of variance lags.
+        The numbers of ARCH lags and of variance lags.
     tail : {"right", "left"}
         The side of the long tail. Daily stock returns have theirs on the left.
     mean : {"zero", "constant", "ar1", "arma(p,q)"}
@@ -35,12 +37,25 @@ class GumbelGARCH(LinearVariance):
         As for every `ReturnsModel`.
     priors, start, stationary
         As for every `Model`. omega and start are in the squared units of the returns.
+
+    References
+    ----------
+    Mohammadpour and Ziaeenejad, Gumbel GARCH model with stock application.
+
+    Examples
+    --------
+    >>> model = bv.GumbelGARCH()
+    >>> returns = model.simulate({"omega": 1, "alpha": 0.1, "beta": 0.5}, 20_000, seed=1)
+    >>> round(bv.mle(model, returns).params["alpha"], 1)
+    0.1
     """
 
     p: int = 1
     q: int = 1
     tail: str = "right"
     mean: str = "zero"
+
+    source: ClassVar[str] = "Mohammadpour and Ziaeenejad"
 
     @property
     def dist(self) -> str:

@@ -19,7 +19,7 @@ def _residual_square(model: ReturnsModel, p: Params) -> np.ndarray:
     if not inheritance.has_outdated_memory(model):
         return np.asarray(model.long_run_square(p), float)
     if (measured := inheritance.measured_memory(model, p)) is None:
-        raise InputError(f"The long-run moments are not known. {inheritance.memory_note(model)}")
+        raise InputError(f"The unconditional moments are not known. {inheritance.memory_note(model)}")
     return measured[1]
 
 

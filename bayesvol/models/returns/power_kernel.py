@@ -1,7 +1,7 @@
 """Variance with a memory that fades as a power of the lag, over the infinite past."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from bayesvol.data.series import Sample
 from bayesvol.graph import ops
@@ -50,12 +50,24 @@ class PowerKernel(ReturnsModel):
         As for every `ReturnsModel`.
     priors, start, stationary
         As for every `Model`. gamma and shift are in the units of the returns, omega and start in their square.
+
+    References
+    ----------
+    The lecture notes The QGARCH(1,1) model (2025).
+
+    Examples
+    --------
+    >>> params = {"mu": 0, "omega": 0.1, "alpha": 0.5, "gamma": 0, "decay": 2}
+    >>> round(bv.PowerKernel().moments(params)["persistence"], 4)  # alpha times zeta(2)
+    0.8225
     """
 
     quadratic: bool = False
     separate_decay: bool = False
     dist: str = "normal"
     mean: str = "constant"
+
+    source: ClassVar[str] = "the lecture notes The QGARCH(1,1) model (2025)"
 
     @property
     def theory(self) -> KernelTheory:
@@ -90,8 +102,8 @@ class PowerKernel(ReturnsModel):
             return super().notes
         return (
             *super().notes,
-            "The likelihood sees only gamma - 2 quad shift and omega + quad shift², so the priors and the region"
-            " alone part gamma from shift. priors={'gamma': 0} identifies the rest.",
+            "The likelihood sees only gamma - 2 quad shift and omega + quad shift², so the priors and the constraints"
+            " alone separate gamma from shift. priors={'gamma': 0} identifies the rest.",
         )
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:

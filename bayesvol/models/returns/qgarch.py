@@ -16,7 +16,7 @@ from bayesvol.priors.prior import Prior
 class QGARCH(LinearVariance):
     """QGARCH(1,1): h[t] = omega + alpha e[t-1]² + gamma e[t-1] + beta h[t-1].
 
-    The region has omega >= gamma² / (4 alpha), so h is positive whatever the returns.
+    The parameter space has omega >= gamma² / (4 alpha), so h is positive whatever the returns.
 
     Parameters
     ----------
@@ -26,6 +26,16 @@ class QGARCH(LinearVariance):
         As for every `ReturnsModel`.
     priors, start, stationary
         As for every `Model`. gamma is in the units of the returns, and omega and start in their square.
+
+    References
+    ----------
+    Sentana (1995), Quadratic ARCH models.
+
+    Examples
+    --------
+    >>> params = {"mu": 0, "omega": 0.05, "alpha": 0.1, "gamma": -0.1, "beta": 0.85}
+    >>> bv.QGARCH().news_impact(params, shocks=[-2, 2]).round(2).tolist()  # tomorrow's variance after a fall and a rise
+    [1.5, 1.1]
     """
 
     dist: str = "normal"
@@ -33,6 +43,7 @@ class QGARCH(LinearVariance):
 
     p: ClassVar[int] = 1
     q: ClassVar[int] = 1
+    source: ClassVar[str] = "Sentana (1995)"
 
     def variance_parameters(self) -> list[Parameter]:
         omega, alpha, beta = lags.garch_parameters(1, 1)

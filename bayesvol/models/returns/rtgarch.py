@@ -1,5 +1,7 @@
 """Real-time GARCH (Smetanina 2017), in which today's shock enters today's volatility."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from bayesvol.data.series import Sample
@@ -34,17 +36,27 @@ class RTGARCH(ReturnsModel):
     Parameters
     ----------
     leverage : bool
-        Whether phi is `phi_pos` or `phi_neg` by the sign of today's shock.
+        Whether phi is `phi_pos` or `phi_neg` by the sign of today's innovation.
     feedback : bool
         Whether alpha is `alpha_pos` or `alpha_neg` by the sign of yesterday's.
     dist : {"normal", "t", "ged"}
-        The law of the shocks, which must be symmetric. A t law has nu > 4.
+        The distribution of the innovations, which must be symmetric. A t distribution has nu > 4.
     mean : {"constant", "zero", "ar1", "arma(p,q)"}
         With leverage, mu is a location and not the mean.
     in_mean, mean_exog, variance_exog, variance_link
         As for every `ReturnsModel`.
     priors, start, stationary
         As for every `Model`. omega, phi and start are in the squared units of the returns.
+
+    References
+    ----------
+    Smetanina (2017), Real-time GARCH.
+
+    Examples
+    --------
+    >>> fit = bv.sample(bv.RTGARCH(leverage=True), bv.datasets.sp500()["2015":], seed=1)
+    >>> fit.params["phi_neg"] > fit.params["phi_pos"]  # a fall raises the same day's volatility more
+    True
     """
 
     leverage: bool = False
@@ -52,10 +64,12 @@ class RTGARCH(ReturnsModel):
     dist: str = "normal"
     mean: str = "constant"
 
+    source: ClassVar[str] = "Smetanina (2017)"
+
     @property
     def shock(self) -> Shock:
         if not super().shock.symmetric:
-            raise InputError("RTGARCH needs symmetric shocks: use dist='t', and leverage=True for skewness.")
+            raise InputError("RTGARCH needs symmetric innovations: use dist='t', and leverage=True for skewness.")
         return super().shock.with_kurtosis()
 
     @property

@@ -103,7 +103,9 @@ class MarketChart(Chart):
     def level(self, coordinate: str, to_volatility: Link, over_size: Link | None = None) -> None:
         """Mark the coordinate that sets the unconditional level."""
         link = (over_size or links.over_size()).then(links.LOG)
-        self.quantities.append(Quantity(coordinate, LEVEL, "the long-run volatility", link, EXPONENTIAL, to_volatility))
+        self.quantities.append(
+            Quantity(coordinate, LEVEL, "the unconditional volatility", link, EXPONENTIAL, to_volatility)
+        )
 
     def persistence(self, coordinate: str, link: Link = links.LOGIT, *, in_calendar_time: bool = True) -> None:
         """Mark the coordinate that is the persistence. It comes first, since the innovations' share leans on it."""

@@ -111,7 +111,7 @@ def test_intraday_paths_add_up_to_the_daily_law(model, params):
         ("diffusion_limit", bv.GJR(), PARAMS | {"gamma": 0.05}, "no diffusion limit"),
         ("diffusion_limit", bv.QGARCH(dist="t"), PARAMS | {"nu": 4}, "nu must exceed 4"),
         ("simulate_diffusion", bv.QGARCH(stationary=False), PARAMS | {"beta": 0.9}, "start="),
-        ("intraday_paths", bv.RTGARCH(mean="zero"), {"omega": 1, "alpha": 0, "beta": 0, "phi": 1}, "own shock"),
+        ("intraday_paths", bv.RTGARCH(mean="zero"), {"omega": 1, "alpha": 0, "beta": 0, "phi": 1}, "own innovation"),
     ],
 )
 def test_what_does_not_exist_is_refused(function, model, params, message):

@@ -146,7 +146,7 @@ class Theory:
         raise InputError(f"{self.model.name} has no diffusion limit here. Use QGARCH, or GARCH(1,1).")
 
 
-SIMULATED = "The kurtosis and the autocorrelations are means over 200,000 simulated dates, and run low in heavy tails."
+SIMULATED = "The kurtosis and the autocorrelations are means over 200,000 simulated values, and run low in heavy tails."
 
 
 def as_draws(model: Any, one: Params) -> Params:

@@ -35,7 +35,7 @@ def intraday_returns(law: ReturnsConditional, days: int, parts: int, each: int, 
     model, p, date = law.model, law.p, law.date
     if not np.allclose(model.to_residual(p, date.state, 2.0) / model.spread(p, date.state), 2, rtol=1e-12, atol=0):
         raise InputError(
-            f"The volatility of {model.name} depends on the day's own shock, so it is not fixed within the day."
+            f"The volatility of {model.name} depends on the day's own innovation, so it is not fixed within the day."
             " Use a model such as QGARCH."
         )
     shocks: Any = [model.shock.split(model.layout.split(draw), parts, each * days, rng) for draw in law.draws]

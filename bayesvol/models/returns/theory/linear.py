@@ -54,7 +54,7 @@ class LinearTheory(Theory):
     def notes(self) -> tuple[str, ...]:
         if self.first_order or self.model.centred:
             return ()
-        return ("The odd moments in the kurtosis are means over 200,000 simulated dates.",)
+        return ("The odd moments in the kurtosis are means over 200,000 simulated values.",)
 
     def _weights(self, p: Params) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """At each lag: the weights of e² after a rise and after a fall, of h, and of e."""
@@ -99,7 +99,7 @@ class LinearTheory(Theory):
             return super().diffusion(p, step)
         shock, level = self.model.shock, self.model.long_run_square(p)
         if not np.any(self.shocks_allow(p, 4)):
-            raise InputError("The diffusion limit needs shocks with a fourth moment, so nu must exceed 4.")
+            raise InputError("The diffusion limit needs innovations with a fourth moment, so nu must exceed 4.")
         kurtosis, eta = shock.moment(p, 4), rise[0] / math.sqrt(step)
         with np.errstate(invalid="ignore"):
             noise, correlation = eta * np.sqrt(kurtosis - 1), shock.moment(p, 3) / np.sqrt(kurtosis - 1)
