@@ -1,6 +1,6 @@
 """The autoregressive gamma process (Gourieroux and Jasiak 2006), with its gamma-zero case (Monfort et al. 2017)."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class ARG(GammaModel):
     q: int = 0
     zeros: bool = False
     pseudo: bool = False
+
+    source: ClassVar[str] = "Gourieroux and Jasiak (2006)"
 
     def check_options(self) -> None:
         lags.require_order("p, the number of lags of x,", self.p)

@@ -63,6 +63,7 @@ class GARG(GammaModel):
     # A gradient takes milliseconds, and the posterior is near enough to normal for long steps.
     sampler_defaults: ClassVar[dict[str, Any]] = {"tune": 300, "target_accept": 0.8}
     forecast_paths: ClassVar[int] = 40_000
+    source: ClassVar[str] = "Feunou (2023)"
 
     def check_options(self) -> None:
         lags.require_order("p, the number of lags of x,", self.p)

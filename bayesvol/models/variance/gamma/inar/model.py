@@ -38,6 +38,7 @@ class GeneralizedINAR(Member):
     theta: int = 1
 
     kind: ClassVar[str] = "counts"
+    source: ClassVar[str] = "Al-Osh and Alzaid (1987), generalized by Feunou (2023)"
 
     def check_options(self) -> None:
         require_count("beta", self.beta, minimum=0)

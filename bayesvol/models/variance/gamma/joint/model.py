@@ -64,6 +64,7 @@ class JointGamma(Model):
     rate: float = 0.0
 
     kind: ClassVar[str] = "returns"
+    source: ClassVar[str] = "Feunou (2023)"
 
     def __post_init__(self) -> None:
         inner, own = self.variance, Priors(self.priors)

@@ -40,6 +40,7 @@ class LatentGARG(FilteredModel):
     mean: str = "constant"
 
     kind: ClassVar[str] = "returns"
+    source: ClassVar[str] = "Feunou (2023), with the filter of Bates (2006)"
 
     def check_options(self) -> None:
         if self.mean not in _MEANS:

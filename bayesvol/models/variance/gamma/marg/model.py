@@ -1,7 +1,7 @@
 """The two-factor autoregressive gamma model (Le, Singleton and Dai 2010; Feunou 2023, section 5)."""
 
 import math
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class MARG(FilteredModel, PositiveModel):
     priors, start, stationary
         As for every `Model`. scale and start are in the units of the series.
     """
+
+    source: ClassVar[str] = "Feunou (2023)"
 
     def parameters(self) -> list[Parameter]:
         return [

@@ -57,6 +57,7 @@ class MultivariateGARG(PositiveModel):
 
     sampler_defaults: ClassVar[dict[str, Any]] = GARG.sampler_defaults
     forecast_paths: ClassVar[int] = GARG.forecast_paths
+    source: ClassVar[str] = "Feunou (2023)"
 
     def check_options(self) -> None:
         if require_count("n_series (for one, use GARG)", self.n_series, minimum=2) > _MOST_SERIES:

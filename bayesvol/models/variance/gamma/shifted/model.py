@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -133,6 +133,8 @@ class HestonNandiGARG(_ShiftedModel):
         As for every `Model`. omega, scale and start are in the units of the series.
     """
 
+    source: ClassVar[str] = "Heston and Nandi (2000), generalized by Feunou (2023)"
+
     @property
     def ratio(self) -> float:
         """It is the inverse-Gaussian member with this ratio."""
@@ -162,6 +164,8 @@ class InverseGaussianGARG(_ShiftedModel):
     """
 
     ratio: float = 0.5
+
+    source: ClassVar[str] = "Christoffersen, Heston and Jacobs (2006), generalized by Feunou (2023)"
 
     def check_options(self) -> None:
         if isinstance(self.ratio, bool) or not isinstance(self.ratio, Real) or not 0 < self.ratio < math.inf:
