@@ -32,6 +32,15 @@ class ARG(GammaModel):
         Fit by the order-two pseudo-likelihood in place of the exact one.
     priors, start, stationary
         As for every `Model`. scale, xi and start are in the units of the series.
+
+    References
+    ----------
+    Gourieroux and Jasiak (2006), Autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> fit = bv.mle(bv.ARG(), bv.datasets.sp500_variance()["2018":])
+    >>> fit.forecast(5, seed=1).table["mean"]
     """
 
     p: int = 1

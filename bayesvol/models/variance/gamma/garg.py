@@ -51,6 +51,17 @@ class GARG(GammaModel):
         costs ever more as that sum nears 1, and one gross outlier can draw the search there. 1 lifts the limit.
     priors, start, stationary
         As for every `Model`. scale, xi and start are in the units of the series.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> params = {"nu": 1, "scale": 0.5, "phi": 0.3, "beta": 1.2, "theta": 0.5}
+    >>> round(bv.GARG().moments(params)["mean"], 6)  # nu scale / (1 - phi - beta theta)
+    5.0
+    >>> bv.fix(bv.GARG(), bv.datasets.sp500_variance()["2018":], params).forecast(5, seed=1).table["mean"]
     """
 
     p: int = 1

@@ -20,6 +20,8 @@ from bayesvol.priors.prior import Prior
 class GeneralizedINAR(Member):
     """Counts: each of today's survives with probability phi, and a Poisson number with mean `rate` arrives.
 
+    That is x[t+1] = Binomial(x[t], phi) + Poisson(rate).
+
     With beta >= 1 the count at lag j does likewise beta^j times over, and what it leaves counts theta^j-fold.
     That process is explosive: it has cumulants and can be simulated, but cannot be fitted. Its past begins
     with the one value s. The default is INAR(1), with its exact likelihood.
@@ -32,6 +34,16 @@ class GeneralizedINAR(Member):
         At least 1.
     priors, start, stationary
         As for every `Model`. s is rounded to a whole number.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> counts = bv.GeneralizedINAR().simulate({"rate": 2, "phi": 0.6}, 1000, seed=1)
+    >>> round(bv.mle(bv.GeneralizedINAR(), counts).params["phi"], 1)
+    0.6
     """
 
     beta: int = 0

@@ -56,6 +56,15 @@ class JointGamma(Model):
         `rate=0`, and cannot be annualised.
     priors, start, stationary
         As for every `Model`. start is in the units of x.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> both = pd.DataFrame({"returns": bv.datasets.sp500(), "variance": bv.datasets.sp500_variance()}).loc["2018":]
+    >>> bv.mle(bv.JointGamma(bv.ARG(), units="percent"), both).params["risk_price"]
     """
 
     variance: Any = field(default=GARG())

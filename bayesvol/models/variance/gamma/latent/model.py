@@ -35,6 +35,15 @@ class LatentGARG(FilteredModel):
     mean : {"constant", "zero"}
     priors, start, stationary
         As for every `Model`. scale and start are in the squared units of the returns.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> params = {"mu": 0, "nu": 1, "scale": 0.1, "phi": 0.3, "beta": 1.2, "theta": 0.5}
+    >>> bv.LatentGARG().filtered_variance(params, bv.datasets.sp500()["2018":]).tail()
     """
 
     mean: str = "constant"

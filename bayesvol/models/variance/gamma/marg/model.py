@@ -22,6 +22,8 @@ from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Sca
 class MARG(FilteredModel, PositiveModel):
     """The sum of two independent ARG factors with one scale, of which only the sum is seen.
 
+    x[t] = f1[t] + f2[t], and factor i moves as fi[t+1] = scale Gamma(nu[i] + Poisson(phi[i] fi[t] / scale)).
+
     `nu` and `phi` are lists of two, the more persistent factor first. The likelihood comes from a filter that
     carries two moments of that factor, and is approximate.
 
@@ -29,6 +31,16 @@ class MARG(FilteredModel, PositiveModel):
     ----------
     priors, start, stationary
         As for every `Model`. scale and start are in the units of the series.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> params = {"nu": [0.2, 0.7], "scale": 0.1, "phi": [0.9, 0.3]}
+    >>> round(bv.MARG().moments(params)["mean"], 6)  # the sum of nu scale / (1 - phi)
+    0.3
     """
 
     source: ClassVar[str] = "Feunou (2023)"

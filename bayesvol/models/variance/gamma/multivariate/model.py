@@ -30,6 +30,8 @@ _MOST_SERIES = 6  # the parameters grow as the square
 class MultivariateGARG(PositiveModel):
     """GARG for several positive series, each driven by the past of all. The data are a DataFrame.
 
+    The joint cumulant function of the next values is psi[t](u) = w(u) + a(u) . x[t] + beta psi[t-1](theta u).
+
     `nu`, `scale`, `phi` and `theta` are lists with an entry for each series, and `beta` is shared. `spill` lists,
     for each series in turn, the weight of every other one: for two, [2 on 1, 1 on 2].
 
@@ -48,6 +50,16 @@ class MultivariateGARG(PositiveModel):
     priors, start, stationary
         As for every `Model`. scale and start are in the units of the series, and phi_common in their inverse.
         A given start holds for every series; by default each has its own mean.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> params = {"nu": [1, 1.5], "scale": [0.2, 0.1], "phi": [0.3, 0.25], "spill": [0.1, 0.05]}
+    >>> bv.MultivariateGARG().simulate(params | {"beta": 0.8, "theta": [0.5, 0.6]}, 100, seed=1).shape
+    (100, 2)
     """
 
     n_series: int = 2

@@ -131,6 +131,16 @@ class HestonNandiGARG(_ShiftedModel):
     ----------
     priors, start, stationary
         As for every `Model`. omega, scale and start are in the units of the series.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> params = {"omega": 0.05, "carry": 0.15, "scale": 0.1, "phi": 0.2, "beta": 0.75, "theta": 0.7}
+    >>> round(bv.HestonNandiGARG().moments(params)["persistence"], 6)  # carry + phi + beta theta
+    0.875
     """
 
     source: ClassVar[str] = "Heston and Nandi (2000), generalized by Feunou (2023)"
@@ -161,6 +171,16 @@ class InverseGaussianGARG(_ShiftedModel):
         cannot tell it from carry, so it is stated and not estimated.
     priors, start, stationary
         As for every `Model`. omega, scale and start are in the units of the series.
+
+    References
+    ----------
+    Feunou (2023), Generalized autoregressive gamma processes.
+
+    Examples
+    --------
+    >>> params = {"omega": 0.05, "carry": 0.15, "scale": 0.1, "phi": 0.2, "beta": 0.75, "theta": 0.7}
+    >>> bv.InverseGaussianGARG(ratio=0.3).simulate(params, 100, seed=1).shape
+    (100,)
     """
 
     ratio: float = 0.5
