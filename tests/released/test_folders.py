@@ -69,7 +69,7 @@ def test_a_new_folder_refuses_the_other_set_of_priors(tmp_path):
         bv.fit_many(bv.GARCH(default_priors="weak"), data, "map", folder=tmp_path, **runs.QUIET)
 
 
-def test_a_pipeline_continues_under_its_priors_until_told_otherwise(folder, capsys):
+def test_a_pipeline_continues_under_its_priors_until_told_otherwise(folder, capsys, monkeypatch):
     def run():
         with pytest.raises(SystemExit) as ended:
             main(["run", str(folder / "daily.toml")])
@@ -77,8 +77,11 @@ def test_a_pipeline_continues_under_its_priors_until_told_otherwise(folder, caps
         spec = json.loads((folder / "results" / "garch" / "summary.json").read_text())["spec"]
         return capsys.readouterr().out, spec["options"]["default_priors"]
 
-    printed, priors = run()
+    with monkeypatch.context() as patch:
+        patch.setattr(bv, "__version__", "0.1.0")  # a fit is kept only by the version that made it
+        printed, priors = run()
     assert ("unchanged" in printed, "weak priors were the default" in printed, priors) == (True, True, "weak")
+    assert ["fitting" in (found := run())[0], found[1]] == [True, "weak"]
     with (folder / "returns.csv").open("a") as file:
         file.write("2020-06-17,0.5\n")
     assert ["fitting" in (found := run())[0], found[1]] == [True, "weak"]
