@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench notebooks reports
+.PHONY: demo test test-slow test-slow-quick lint docs docs-serve bench notebooks reports
 
 demo: $(VENV)/.base
 	$(BIN)/bayesvol fit example:sp500 --model rtgarch --set leverage=true --set dist=t --seed 1 --out demo
@@ -13,6 +13,15 @@ test: $(VENV)/.with-test
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2 -m slow
+
+test-slow-quick: $(VENV)/.with-test
+	$(BIN)/pytest -q -n 2 -m slow @tests/quick_slow_tests.txt
+
+docs: $(VENV)/.with-docs
+	$(BIN)/python -m mkdocs build --strict
+
+docs-serve: $(VENV)/.with-docs
+	$(BIN)/python -m mkdocs serve
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -1,15 +1,19 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere, and it states one version."""
 
 import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
+import bayesvol as bv
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+SLOW_PAGES = {"daily-job.md"}  # in tests/quick_slow_tests.txt, so that CI runs them
 BLOCK = re.compile(r"^```(python|console|toml)(?: +title=\"(\S+)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -26,7 +30,11 @@ def as_script(page):
                 yield f"__import__('subprocess').run({command!r}, check=True)"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(as_script(page))], ids=lambda page: page.name)
+def with_marks(page):
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+
+
+@pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if any(as_script(page))])
 def test_examples_run(page, tmp_path):
     (tmp_path / "models").symlink_to(ROOT / "models")
     script = "\n".join(as_script(page))
@@ -38,3 +46,9 @@ def test_examples_run(page, tmp_path):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_package_and_its_citation_have_one_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    cited = re.findall(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(encoding="utf-8"), re.MULTILINE)
+    assert [bv.__version__] == [project["version"]] == cited

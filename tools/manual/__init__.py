@@ -1,0 +1,1 @@
+"""What MkDocs needs to make the manual's site from the repository as it stands."""
