@@ -15,7 +15,7 @@ _HERE = Path(__file__).parent
 
 
 class MissingJacobian(bv.RTGARCH):
-    """Real-time GARCH whose density takes dz/de = 1/lambda, as if lambda did not depend on today's shock."""
+    """Real-time GARCH whose density takes dz/de = 1/lambda, as if lambda did not depend on today's innovation."""
 
     def to_shock(self, p: Any, state: Any, e: Any) -> tuple[Any, Any]:
         square = self._solve(p, state[0], e)[0]
@@ -84,7 +84,7 @@ With this many replications the test can miss a bias that is small beside the sp
 model suits real data.
 
 The last model is wrong on purpose, and must fail: its density takes dz/de = 1/lambda, as if lambda did not
-depend on the same day's shock.
+depend on the same day's innovation.
 """
 
 

@@ -83,9 +83,11 @@ def stylised_facts(page: Page, returns: pd.Series) -> None:
             "A move of 4 standard deviations comes every year": (
                 f"{tails['observed']:.0f} such days in {years:.0f} years, but only in {(by_year > 0).sum()} of them"
             ),
-            "A normal law gives one in 125 years, on one side": f"one in {2 * years / tails['normal']:.0f} years",
-            "A t law is nearer": (
-                f"it expects {tails['t']:.0f} of them (nu = {facts.moments['t_nu']:.1f}), and the normal law"
+            "A normal distribution gives one in 125 years, on one side": (
+                f"one in {2 * years / tails['normal']:.0f} years"
+            ),
+            "A t distribution is nearer": (
+                f"it expects {tails['t']:.0f} of them (nu = {facts.moments['t_nu']:.1f}), and the normal distribution"
                 f" {tails['normal']:.1f}"
             ),
         }.items()
@@ -95,15 +97,16 @@ def stylised_facts(page: Page, returns: pd.Series) -> None:
             tails["observed"] >= years and (by_year > 0).mean() < 0.5,
             "The yearly extreme day holds on average only: such days cluster, and most years have none.",
         ),
-        f"{by_year.idxmax()} alone has {by_year.max()}. The slides' t probabilities are for a law that is not scaled",
-        "to unit variance, so their 4 is not 4 standard deviations; the counts above use fitted laws.",
+        f"{by_year.idxmax()} alone has {by_year.max()}. The slides' t probabilities are for a distribution that is",
+        "not scaled to unit variance, so their 4 is not 4 standard deviations; the counts above use fitted",
+        "distributions.",
     )
 
 
 def forecasts(page: Page, returns: pd.Series) -> None:
     page.heading("Forecasts")
     page.text(
-        """The slides show that the variance k days ahead is its long-run level plus (alpha + beta)^(k−1) times
+        """The slides show that the variance k days ahead is its unconditional level plus (alpha + beta)^(k−1) times
         tomorrow's distance from that level. We fit up to a calm day and up to a day of crisis, and set that formula
         beside `fit.forecast` and the spread of simulated paths. The figures are daily volatilities in percent."""
     )
@@ -174,8 +177,8 @@ def ardia(page: Page, returns: pd.Series) -> None:
     distance = (ours["mean"] - ARDIA["mean"]) / ARDIA["error"]
     page.heading("A published posterior: Ardia and Hoogerheide (2010)")
     page.text(
-        f"""GARCH(1,1) with t shocks on the first {len(returns)} DEM/GBP returns, under that paper's priors and start,
-        which are in `models/ardia-garch-t.toml`. Here "paper" is its posterior mean."""
+        f"""GARCH(1,1) with t innovations on the first {len(returns)} DEM/GBP returns, under that paper's priors and
+        start, which are in `models/ardia-garch-t.toml`. Here "paper" is its posterior mean."""
     )
     further = {
         "posterior mean, ours": ours["mean"],

@@ -288,7 +288,7 @@ def simulation(page: Page) -> None:
         )
         + f""" In {(betas > 10).sum()} of our {len(betas)} GMM fits, beta ran off beyond 10, which rules that RMSE. The
         paper's GMM medians barely move with the size, as if its search often stayed at one point, and its mean theta
-        is above 1, outside the model's region.""",
+        is above 1, outside the parameter space.""",
     )
 
 
@@ -337,7 +337,7 @@ def options(page: Page, quotes: bv.Quotes, daily: pd.Series) -> None:
         too high under 0.3. Our quotes, unlike the paper's, include every strike, so that fault weighs heavily.""",
         page.claim(
             fits["GARG"].on_bound,
-            "GARG's estimate is on the edge of its region, so we do not compare risk-neutral parameters.",
+            "GARG's estimate is on the edge of its parameter space, so we do not compare risk-neutral parameters.",
         ),
     )
     ax = bv.plot.calibration_smiles(fits["GARG"], ax=panels(1, 1, 3.8))

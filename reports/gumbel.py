@@ -27,7 +27,7 @@ FORECASTS = {
     "b": ((3, 0.3, 0.4), (0.76, 0.90, 1.01, 1.12, 1.18), (0.67, 0.83, 0.90, 1.03, 1.08)),
     "c": ((3, 0.4, 0.6), (0.72, 0.81, 0.93, 1.07, 1.20), (0.67, 0.77, 0.86, 1.01, 1.10)),
 }
-# Table 3, by (p, q): AIC and BIC under normal shocks, then under Gumbel shocks.
+# Table 3, by (p, q): AIC and BIC under normal innovations, then under Gumbel ones.
 CRITERIA = {
     (1, 0): (350.6, 356.6, 318.2, 322.7),
     (2, 0): (339.4, 345.5, 315.3, 319.7),
@@ -45,9 +45,10 @@ def write(page: Page, folder: Path) -> None:
     weekly = bv.log_returns(closes.resample("W-WED").last().dropna())
     page.heading("Gumbel GARCH", 1)
     page.text(
-        """Mohammadpour and Ziaeenejad give GARCH a Gumbel law. They compare Yule-Walker with maximum likelihood (ML)
-        by simulation, compare forecasts with those of normal GARCH, and choose an order for the Tehran index, TEPIX.
-        The density that they print has a wrong sign, and does not integrate to one; we use the Gumbel density."""
+        """Mohammadpour and Ziaeenejad give GARCH a Gumbel distribution. They compare Yule-Walker with maximum
+        likelihood (ML) by simulation, compare forecasts with those of normal GARCH, and choose an order for the Tehran
+        index, TEPIX. The density that they print has a wrong sign, and does not integrate to one; we use the Gumbel
+        density."""
     )
     page.heading("Data")
     page.text(
@@ -129,7 +130,7 @@ def forecast_errors(page: Page) -> None:
     rows, tables, failed = [], {}, 0
     for name, ((omega, alpha, beta), *paper) in FORECASTS.items():
         truth = {"omega": omega, "alpha": alpha, "beta": beta}
-        # A design with no long-run variance needs a start.
+        # A design with no unconditional variance needs a start.
         model = bv.GumbelGARCH(stationary=False, start=omega) if name == "c" else bv.GumbelGARCH()
         study = bv.recovery(model, truth, 100, rivals, REPLICATIONS, horizon=5, seed=SEED)
         failed += len(study.errors)
@@ -142,11 +143,11 @@ def forecast_errors(page: Page) -> None:
     page.heading("Forecast errors")
     page.text(
         f"""As in the paper's Table 2, each model is fitted by ML to {REPLICATIONS} Gumbel GARCH(1,1) series of 100
-        dates; {failed} fits failed. The cells are mean squared errors of the forecast of the value. A Gumbel shock has
-        a positive mean, which the paper's GARCH lacks, so we add a GARCH with a constant mean."""
+        dates; {failed} fits failed. The cells are mean squared errors of the forecast of the value. A Gumbel innovation
+        has a positive mean, which the paper's GARCH lacks, so we add a GARCH with a constant mean."""
     )
     page.table(rows)
-    # Against the true conditional mean, the noise of the next shock drops out.
+    # Against the true conditional mean, the noise of the next innovation drops out.
     excess = pd.DataFrame({name: table["mean"].groupby("estimator").mean() for name, table in tables.items()})
     level = pd.DataFrame({name: table["value"].groupby("estimator").mean() for name, table in tables.items()})
     persistence = model.moments(truth)["persistence"]
@@ -157,10 +158,10 @@ def forecast_errors(page: Page) -> None:
         ),
         f"""and no forecast could: the conditional variance is never below omega, yet each of the paper's errors is. It
         may have scaled them in a way that it does not state. Design (c) has a persistence of {persistence:.2f}, so it
-        has no long-run variance; we start it at omega, and its errors are too noisy to rank.""",
+        has no unconditional variance; we start it at omega, and its errors are too noisy to rank.""",
     )
     page.text(
-        """These errors are mostly the noise of the next shock. Measured against the true conditional mean, and
+        """These errors are mostly the noise of the next innovation. Measured against the true conditional mean, and
         averaged over the steps, they are:"""
     )
     page.table({"": rival} | {f"({name})": x for name, x in excess.loc[rival].items()} for rival in rivals)
@@ -182,12 +183,12 @@ def orders(page: Page, weekly: pd.Series) -> None:
     }
     page.heading("The order for TEPIX")
     page.text(
-        """Each cell has AIC / BIC; p counts lags of shocks and q of variances. The paper fixes the location at zero.
-        The level of a criterion depends on the scale of the returns, so compare within a column."""
+        """Each cell has AIC / BIC; p counts lags of innovations and q of variances. The paper fixes the location at
+        zero. The level of a criterion depends on the scale of the returns, so compare within a column."""
     )
     columns = {"zero": "ours, location zero", "constant": "ours, free location"}
     page.table(
-        {"law": law, "p, q": f"{p}, {q}", "paper": "{} / {}".format(*paper[2 * i : 2 * i + 2])}
+        {"distribution": law, "p, q": f"{p}, {q}", "paper": "{} / {}".format(*paper[2 * i : 2 * i + 2])}
         | {label: "{0.aic:.1f} / {0.bic:.1f}".format(fits[mean, law, p, q]) for mean, label in columns.items()}
         for i, law in enumerate(families)
         for (p, q), paper in CRITERIA.items()

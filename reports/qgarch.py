@@ -56,7 +56,7 @@ class Split:
 
 
 def in_notes_scale(p: Mapping[str, Any]) -> dict[str, Any]:
-    """The notes' t law has the variance nu/(nu - 2), and ours has 1."""
+    """The notes' t distribution has the variance nu/(nu - 2), and ours has 1."""
     share = (p["nu"] - 2) / p["nu"]
     return {**p, "alpha": p["alpha"] * share, "gamma": p["gamma"] * share}
 
@@ -68,9 +68,9 @@ def write(page: Page, folder: Path) -> None:
     first = splits["EURUSD"]
     page.heading("QGARCH(1,1)", 1)
     page.text(
-        """The lecture notes "The QGARCH(1,1) model" (2025) fit QGARCH with t shocks to nine series, test the residuals
-        in and out of sample, and remark that the estimates are imprecise. They also propose power kernels, and say
-        that the S&P 500 needs skewed shocks."""
+        """The lecture notes "The QGARCH(1,1) model" (2025) fit QGARCH with t innovations to nine series, test the
+        residuals in and out of sample, and remark that the estimates are imprecise. They also propose power kernels,
+        and say that the S&P 500 needs skewed innovations."""
     )
     page.heading("Data")
     page.points(
@@ -104,7 +104,9 @@ def _at_notes(page: Page, paper: Mapping[str, float], split: Split) -> bv.Fit:
 
 def estimates(page: Page, results: dict[str, Beside], splits: dict[str, Split]) -> None:
     page.heading("Estimates")
-    page.text("The notes' t law is not scaled to unit variance, so our alpha and gamma are shown times (nu − 2)/nu.")
+    page.text(
+        "The notes' t distribution is not scaled to unit variance, so our alpha and gamma are shown times (nu − 2)/nu."
+    )
     rows, theirs, gains = [], {}, {}
     for name, result in results.items():
         at_notes = _at_notes(page, result.paper, splits[name])
@@ -148,8 +150,8 @@ def normality(page: Page, results: dict[str, Beside], splits: dict[str, Split], 
     ours = pd.DataFrame({name: _p_values(x.point, splits[name].held_out) for name, x in results.items()}).T
     page.heading("Normality of the residuals, in and out of sample")
     page.text(
-        """Each return is mapped to a normal value through the fitted t law, at our MLE. The cells are the p-values of
-        Kolmogorov-Smirnov (KS), Shapiro-Wilk (SW) and Jarque-Bera (JB), with the notes' in brackets."""
+        """Each return is mapped to a normal value through the fitted t distribution, at our MLE. The cells are the
+        p-values of Kolmogorov-Smirnov (KS), Shapiro-Wilk (SW) and Jarque-Bera (JB), with the notes' in brackets."""
     )
     page.table(
         {"series": name} | {test: f"{p_value(p)} ({notes.loc[name, test]:g})" for test, p in row.items()}
@@ -211,7 +213,7 @@ def index(page: Page, returns: pd.Series) -> None:
     page.heading("Skew t and power kernels on the S&P 500")
     page.text(
         f"""The notes give no figures here. We fit percent simple returns from {dates(split.fitted)}, after one year
-        of history, and hold out {dates(split.held_out)}. The power kernels have skew t shocks."""
+        of history, and hold out {dates(split.held_out)}. The power kernels have skew t innovations."""
     )
     page.table(
         {
@@ -247,7 +249,7 @@ def index(page: Page, returns: pd.Series) -> None:
     page.text(
         page.claim(
             [fits[name].bic > fits[skewed].bic and later[name] < later[skewed] for name in kernels],
-            "**No power kernel beats QGARCH** with the same shocks, by BIC or on the held-out years.",
+            "**No power kernel beats QGARCH** with the same innovations, by BIC or on the held-out years.",
         ),
         page.claim(
             summaries["power kernel"].loc["decay", "upper"] < 2,
@@ -262,4 +264,4 @@ def index(page: Page, returns: pd.Series) -> None:
     axes = panels(1, 3, 3.2, sharey=True)
     for ax, name in zip(axes, INDEX_MODELS, strict=False):
         title(bv.plot.qq(fits[name], ax), name)
-    page.figure("qq", axes, "QQ plots of the S&P 500's residuals under three laws of the shocks")
+    page.figure("qq", axes, "QQ plots of the S&P 500's residuals under three distributions of the innovations")

@@ -84,8 +84,8 @@ def write(page: Page, folder: Path) -> None:
     }
     page.heading("Real-time GARCH", 1)
     page.text(
-        """Smetanina (2017) lets today's shock enter today's volatility, with the weight phi. RT is that model, RT-L
-        adds leverage (phi by the sign of today's shock), and RT-LF adds feedback too (alpha by the sign of
+        """Smetanina (2017) lets today's innovation enter today's volatility, with the weight phi. RT is that model,
+        RT-L adds leverage (phi by the sign of today's innovation), and RT-LF adds feedback too (alpha by the sign of
         yesterday's). The paper finds that they fit and forecast better than GARCH."""
     )
     page.heading("Data")
@@ -169,7 +169,7 @@ def test_of_phi(page: Page, fits: Fits) -> None:
             "As in the paper's QQ plots, the real-time residuals are nearer to normal, though their tails stay heavy.",
         ),
         "Our statistics differ from the paper's, which does not say on which days it computed them. The test assumes",
-        "normal shocks, so heavy tails from any cause can make it reject.",
+        "normal innovations, so heavy tails from any cause can make it reject.",
     )
     axes = panels(2, 3, 2.9, sharex=True, sharey=True)
     for row, label in zip(axes, ("GARCH(1,1)", "RT"), strict=True):
@@ -270,7 +270,7 @@ def forecasts(page: Page, returns: pd.Series, realized: pd.Series) -> None:
     page.heading("Forecasts of the S&P 500's realized variance")
     page.text(
         f"""The window expands, the state moves daily, and the MLE is refitted every {REFIT_EVERY} days. GARCH(2,1) has
-        two lags of shocks, and is the paper's GARCH(1,2). APARCH has its power fixed at 2, as in the paper. NoVaS
+        two lags of innovations, and is the paper's GARCH(1,2). APARCH has its power fixed at 2, as in the paper. NoVaS
         forecasts the mean of the square. A cell has our mean loss, then the paper's in brackets; a star marks the 95%
         model confidence set. The number after a loss is the days ahead. {_health(list(results.values()))}"""
     )
