@@ -60,11 +60,11 @@ def run() -> list[Row]:
     rows = _backtest()
     for dist in ("normal", "t"):
         seconds = float(run_python(_IN_SAMPLE.format(dist=dist, copies=1)).output)
-        work = f"In-sample VaR, 4000 draws by 5000 dates, {dist} shocks"
+        work = f"In-sample VaR, 4000 draws by 5000 days, {dist} innovations"
         rows.append(Row(work, f"{duration(seconds)} of CPU", f"under {_FEW_SECONDS} s", seconds < _FEW_SECONDS))
     long = run_python(_IN_SAMPLE.format(dist="normal", copies=10))
     measured = f"{long.peak_gb:.2f} GB, {duration(float(long.output))} of CPU"
-    rows.append(Row("In-sample VaR, 4000 draws by 50,000 dates", measured, "under 3 GB", long.peak_gb < _MOST_GB))
+    rows.append(Row("In-sample VaR, 4000 draws by 50,000 days", measured, "under 3 GB", long.peak_gb < _MOST_GB))
     fit = bv.sample(bv.RTGARCH(leverage=True, dist="t"), bv.datasets.sp500(), seed=1, progress=False)
     rows.append(Row("`check` of a Real-time GARCH posterior", f"{duration(_cpu(lambda: bv.check(fit)))} of CPU"))
     return rows

@@ -1,6 +1,6 @@
 """Models of returns
 
-One value and gradient on the 5030 S&P 500 returns, against GARCH(1,1) with the same shocks, and on those returns
+One value and gradient on the 5030 S&P 500 returns, against GARCH(1,1) with the same innovations, and on those returns
 repeated ten times.
 """
 

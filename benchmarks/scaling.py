@@ -1,6 +1,6 @@
 """Longer series
 
-Each length runs in a process of its own, on a series simulated from the model: 5030 dates, then 10 and 100 times as
+Each length runs in a process of its own, on a series simulated from the model: 5030 days, then 10 and 100 times as
 many. "Fit" is maximum likelihood with errors, the volatility path and a ten-day forecast, once compiled. A posterior
 takes about the same number of gradients at any length, so it grows as the gradient does.
 """
@@ -46,5 +46,5 @@ def run() -> list[Row]:
             done = run_python(f"from benchmarks.scaling import measure; measure({name!r}, {factor * _USUAL})")
             gradient, fit = json.loads(done.output)
             measured = f"gradient {duration(gradient)}, fit {duration(fit)}, peak {done.peak_gb:.2f} GB"
-            rows.append(Row(f"{name}, {factor * _USUAL:,} dates", measured))
+            rows.append(Row(f"{name}, {factor * _USUAL:,} days", measured))
     return rows
