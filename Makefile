@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-slow test-slow-quick lint docs docs-serve bench notebooks reports
 
 demo: $(VENV)/.base
-	$(BIN)/bayesvol fit example:sp500 --model rtgarch --set leverage=true --set dist=t --seed 1 --out demo
+	$(BIN)/bayesvol fit example:sp500 --seed 1 --out demo
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2

@@ -13,7 +13,7 @@ import bayesvol as bv
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-SLOW_PAGES = {"daily-job.md"}  # in tests/quick_slow_tests.txt, so that CI runs them
+SLOW_PAGES = {"README.md", "getting-started.md", "daily-job.md"}  # CI runs them from quick_slow_tests.txt
 BLOCK = re.compile(r"^```(python|console|toml)(?: +title=\"(\S+)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
