@@ -4,7 +4,7 @@
 """
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -56,18 +56,23 @@ STUDIES = {
     "GARG": Study(bv.GARG(start=1, priors=_GARG), n=100, replications=100),
 }
 _MARKET = [
-    *(
-        bv.GARCH(),
-        bv.GJR(dist="skewt"),
-        bv.QGARCH(dist="t"),
-        bv.APARCH(dist="t"),
-        bv.EGARCH(dist="t"),
-        bv.GumbelGARCH(),
-    ),
-    *(bv.RTGARCH(leverage=True, dist="t"), bv.PowerKernel(), bv.ARG(q=1)),
+    Study(bv.GARCH(start=1)),
+    Study(bv.GJR(dist="skewt", start=1)),
+    Study(bv.QGARCH(dist="t", start=1)),
+    Study(bv.APARCH(dist="t", start=1)),
+    Study(bv.EGARCH(dist="t", start=1)),
+    Study(bv.GumbelGARCH(start=1)),
+    Study(bv.RTGARCH(leverage=True, dist="t", start=1)),
+    Study(bv.PowerKernel(start=1)),
+    Study(bv.EWMA(start=1)),
+    Study(bv.BetaTEGARCH(start=1)),
+    Study(bv.SV(leverage=True, dist="t", start=1), replications=100),
+    Study(bv.HAR(start=1)),
+    Study(bv.RealizedGARCH(start=1)),
+    Study(bv.ARG(q=1, start=1)),
+    Study(bv.GARG(start=1), n=100, replications=100),
 ]
-STUDIES |= {f"{type(model).__name__}, market priors": Study(replace(model, start=1)) for model in _MARKET}
-STUDIES["GARG, market priors"] = Study(bv.GARG(start=1), n=100, replications=100)
+STUDIES |= {f"{type(study.model).__name__}, market priors": study for study in _MARKET}
 WRONG = Study(MissingJacobian(start=1, priors=_REAL_TIME))
 
 _INTRODUCTION = """# Calibration of the posteriors
@@ -121,9 +126,9 @@ def _details(name: str, result: bv.RankCalibration) -> str:
 def _plot(results: dict[str, bv.RankCalibration], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure((17, 15), layout="constrained")
+    figure = Figure((17, 18), layout="constrained")
     for i, (name, result) in enumerate(results.items(), 1):
-        ax = bv.plot.rank_ecdf(result, ax=figure.add_subplot(5, 4, i))
+        ax = bv.plot.rank_ecdf(result, ax=figure.add_subplot(6, 4, i))
         ax.set_title(f"{name}: {'passed' if result.passed else 'failed'}", loc="left", fontweight="bold")
     figure.savefig(path, dpi=80)
 
