@@ -21,7 +21,10 @@ nav:
       - docs/upgrading.md
       - Notebooks: []  # filled by the hooks
   - Models:
+      - docs/choosing.md
+      - docs/auto.md
       - docs/models.md
+      - docs/more-models.md
       - docs/gamma.md
       - docs/gamma-family.md
       - docs/priors.md
@@ -37,6 +40,7 @@ nav:
       - docs/cluster.md
   - Evidence:
       - Reports and their data: reports/README.md
+      - Forecasts out of sample: reports/forecasting.md
       - The priors out of sample: reports/priors.md
       - reports/calibration.md
       - docs/performance.md

@@ -15,6 +15,7 @@ from benchmarks.harness import MISSED, run_python
 TOPICS = [
     "posterior",
     "priors",
+    "auto",
     "gradients",
     "returns",
     "parts",

@@ -13,7 +13,8 @@ import bayesvol as bv
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-SLOW_PAGES = {"README.md", "getting-started.md", "daily-job.md"}  # CI runs them from quick_slow_tests.txt
+# CI runs these from quick_slow_tests.txt.
+SLOW_PAGES = {"README.md", "getting-started.md", "daily-job.md", "auto.md"}
 BLOCK = re.compile(r"^```(python|console|toml)(?: +title=\"(\S+)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -10,15 +10,18 @@ from bayesvol import limits
 from bayesvol.data.frequency import Frequency
 from bayesvol.errors import AccuracyWarning, InputError, require_count, unknown_name, warn
 from bayesvol.fit.blocks import thin
+from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.returns.base import is_garch_type
+from bayesvol.models.returns.base import ReturnsModel, is_garch_type
 from bayesvol.options.black_scholes import Contracts
+from bayesvol.options.ensemble_pricer import EnsemblePricer
 from bayesvol.options.fourier_pricer import FourierPricer
 from bayesvol.options.horizon import Horizon
 from bayesvol.options.mixture_pricer import MixturePricer
 from bayesvol.options.result import Calibration
 from bayesvol.options.returns_pricer import ReturnsPricer
+from bayesvol.options.surprise_pricer import SurprisePricer
 from bayesvol.options.terms import Array, days_to_expiry, number, numbers, variance_factor
 from bayesvol.options.values import BATCHES, Pricer, Values
 from bayesvol.seeds import Seed, generator
@@ -140,13 +143,19 @@ def _choose_pricer(
     fit: Fit, units: Any, night: Any, method: str | None, draws: int | None, paths: int | None, seed: Seed
 ) -> tuple[Pricer, str]:
     model, sample, rng = fit.model, fit.sample, generator(seed)
+    if isinstance(fit, Ensemble):
+        members = [fit.fits[name] for name, weight in fit.weights.items() if weight > 0]
+        method = method or ("fourier" if all(map(_has_cumulant_function, members)) else "simulation")
+        pricers = [_choose_pricer(member, units, night, method, draws, paths, rng)[0] for member in members]
+        return EnsemblePricer(pricers, fit.weights[fit.weights > 0].to_numpy()), method
     series = _driving_series(model)
+    of_returns = model.is_garch_type or model.has_surprise_paths
 
     def law(some: Array) -> Any:
         return model.condition(some, sample, np.array([sample.n_rows]), series)
 
     first = law(fit.flat_draws[:1])
-    if model.kind_of(series) == "returns" and not model.is_garch_type and not first.has_hidden_variance:
+    if model.kind_of(series) == "returns" and not of_returns and not first.has_hidden_variance:
         raise _no_price(model)
     if method is None:
         method = "fourier" if first.has_cumulant_function else "simulation"
@@ -163,16 +172,24 @@ def _choose_pricer(
         blocks = [chosen[i : i + _BLOCK] for i in range(0, len(chosen), _BLOCK)]
         return FourierPricer([first] if len(chosen) == 1 else [law(block) for block in blocks], factor), method
     if paths is None:
-        paths = _PATHS[model.is_garch_type][len(chosen) > 1]
+        paths = _PATHS[of_returns][len(chosen) > 1]
     paths = BATCHES << ((limits.require_size("paths", paths, limits.PATHS, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
+    if isinstance(model, ReturnsModel) and model.regression.of_variance:
+        raise InputError(
+            f"The variance of {model.name} depends on regressors, whose path under the pricing measure is not"
+            " known. Price from a fit without variance_exog."
+        )
     if is_garch_type(model):
-        if model.regression.of_variance:
-            raise InputError(
-                f"The variance of {model.name} depends on regressors, whose path under the pricing measure is not"
-                " known. Price from a fit without variance_exog."
-            )
         return ReturnsPricer(model, chosen, sample, factor, paths, rng), method
-    return MixturePricer([law(draw[None]) for draw in chosen], factor, paths, rng), method
+    laws = [law(draw[None]) for draw in chosen]
+    if of_returns:
+        return SurprisePricer(model.name, laws, factor, paths, rng), method
+    return MixturePricer(laws, factor, paths, rng), method
+
+
+def _has_cumulant_function(fit: Fit) -> bool:
+    row = np.array([fit.sample.n_rows])
+    return fit.model.condition(fit.flat_draws[:1], fit.sample, row, _driving_series(fit.model)).has_cumulant_function
 
 
 def _factor(fit: Fit, series: int, units: Any, night: Any) -> float:
@@ -194,13 +211,15 @@ def _factor(fit: Fit, series: int, units: Any, night: Any) -> float:
             )
         return night * variance_factor(stated or units, float(values.mean()), frequency)
     if night is not None:
-        raise InputError(f"night scales a realized variance, and {model.name} has none. Leave it out.")
+        raise InputError(f"night scales a realized variance, and the pricing of {model.name} has none. Leave it out.")
     return variance_factor(stated or units, float(np.mean(values**2)), frequency)
 
 
 def _driving_series(model: Any) -> int:
-    """Find the series that drives the price: the variance if the model has one, and else the returns."""
+    """Find the series that drives the price: the returns if the model moves them itself, and else the variance."""
     kinds = [model.kind_of(i) for i in range(max(len(model.series), 1))]
+    if model.has_surprise_paths:
+        return kinds.index("returns")
     if kinds.count("variance") == 1:
         return kinds.index("variance")
     if kinds != ["returns"]:

@@ -4,7 +4,7 @@ Under the pricing measure the shocks keep their law and the variance its recursi
 is multiplied by 1 + e − E[e | past], so it is a martingale. A negative factor is default: 0 from then on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -110,29 +110,35 @@ class ReturnsPricer:
             yield final, weights
 
     def __call__(self, horizon: Horizon, log_moneyness: Array) -> Values:
-        strikes, payoffs, means, defaults = np.exp(log_moneyness), [], [], []
-        for final, weights in self.final_prices(horizon.steps, horizon.stretch):
-            mean = final @ weights
-            if not (np.isfinite(mean) & (mean > 0)).all():
-                raise InputError(
-                    f"The variance of {self.model.name} explodes within {horizon.days} days, so it gives no price. "
-                    "Use a shorter expiry or a stationary fit, and check units."
-                )
-            # With the mean at exactly the forward, parity and convexity hold in the sample too.
-            payoffs.append([_payoffs(row, weights, strikes) for row in final / mean[:, None]])
-            means.append(mean)
-            defaults.append((final == 0) @ weights)
-        drift, default = float(np.mean(means) - 1), float(np.mean(defaults))
-        noise = float(standard_error(np.array(means)))
-        if abs(drift) > max(_NOTABLE_DRIFT, 3 * noise) or default > _NOTABLE_DRIFT:
-            warn(
-                f"Within {horizon.days} days {default:.2%} of the paths default, by a return below -100%. The "
-                f"mean price missed the forward by {drift:+.2%} before it was scaled to it. The model's "
-                "tails are very heavy at this expiry.",
-                AccuracyWarning,
+        batches = self.final_prices(horizon.steps, horizon.stretch)
+        return values_at_expiry(batches, self.model.name, horizon, log_moneyness)
+
+
+def values_at_expiry(batches: Iterable[tuple[Array, Array]], name: str, horizon: Horizon, log_moneyness: Array) -> Values:
+    """Average the payoffs of batches of final prices over the forward (draws, paths), each with its weights."""
+    strikes, payoffs, means, defaults = np.exp(log_moneyness), [], [], []
+    for final, weights in batches:
+        mean = final @ weights
+        if not (np.isfinite(mean) & (mean > 0)).all():
+            raise InputError(
+                f"The variance of {name} explodes within {horizon.days} days, so it gives no price. "
+                "Use a shorter expiry or a stationary fit, and check units."
             )
-        value, delta = np.moveaxis(np.array(payoffs), 2, 0)
-        return Values.of_batches(value, delta, default_probability=default, martingale_error=drift)
+        # With the mean at exactly the forward, parity and convexity hold in the sample too.
+        payoffs.append([_payoffs(row, weights, strikes) for row in final / mean[:, None]])
+        means.append(mean)
+        defaults.append((final == 0) @ weights)
+    drift, default = float(np.mean(means) - 1), float(np.mean(defaults))
+    noise = float(standard_error(np.array(means)))
+    if abs(drift) > max(_NOTABLE_DRIFT, 3 * noise) or default > _NOTABLE_DRIFT:
+        warn(
+            f"Within {horizon.days} days {default:.2%} of the paths default, by a return below -100%. The "
+            f"mean price missed the forward by {drift:+.2%} before it was scaled to it. The model's "
+            "tails are very heavy at this expiry.",
+            AccuracyWarning,
+        )
+    value, delta = np.moveaxis(np.array(payoffs), 2, 0)
+    return Values.of_batches(value, delta, default_probability=default, martingale_error=drift)
 
 
 def _payoffs(final: Array, weights: Array, strikes: Array) -> tuple[Array, Array]:

@@ -63,6 +63,10 @@ class Conditional(ABC):
         """Future variances, shaped as in `simulate`. By default the values are variances themselves."""
         return self.simulate(horizon, paths, rng)
 
+    def surprise_paths(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
+        """Future returns less their conditional means, shaped as in `simulate`, if the model `has_surprise_paths`."""
+        raise NotImplementedError
+
     def centre(self) -> np.ndarray | float:
         """What `moments` takes the square about, as (draws, 1) or a number: mu for returns."""
         return 0.0

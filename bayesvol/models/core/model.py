@@ -97,6 +97,8 @@ class Model(_Frozen):
     is_garch_type: ClassVar[bool] = False
     #: Whether it has `smoothed_log_variance`.
     has_latent_variance: ClassVar[bool] = False
+    #: Whether options are priced from the `surprise_paths` of its returns.
+    has_surprise_paths: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if not is_built_in(cls):

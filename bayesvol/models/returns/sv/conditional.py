@@ -72,7 +72,7 @@ class SVConditional(ReturnsConditional):
         fourth = self._mix(0.0, lambda z, spread: spread**4) * shock.moment(self.p, 4)
         return np.zeros(self.shape) + shock.moment(self.p, 3), fourth - 3 * self.variance() ** 2
 
-    def _latent_residuals(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
+    def surprise_paths(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
         """The residuals that the variance equation sees, as (draws, rows, paths, horizon)."""
         p = self.model.layout.split(self.draws.T[:, :, None, None, None])
         shape = (*self.shape, paths, horizon)
@@ -90,7 +90,7 @@ class SVConditional(ReturnsConditional):
         if kept != "values":
             raise NotImplementedError("The moments of SV have closed forms, so they are never simulated.")
         p = self.model.layout.split(self.draws.T[:, :, None, None])
-        mean, values = self.model.mean_part, self._latent_residuals(horizon, paths, rng)
+        mean, values = self.model.mean_part, self.surprise_paths(horizon, paths, rng)
         if not (mean.n_states or self.model.regressors):
             return values[None]
         state: Scalars = [np.asarray(x)[..., None] for x in self.date.mean_state]

@@ -69,6 +69,7 @@ class SV(ReturnsModel):
 
     is_garch_type: ClassVar[bool] = False
     has_latent_variance: ClassVar[bool] = True
+    has_surprise_paths: ClassVar[bool] = True
     # A gradient costs twenty times GARCH's, and successive draws are nearly independent.
     sampler_defaults: ClassVar[dict[str, Any]] = {"draws": 500, "tune": 200}
     source: ClassVar[str] = "Taylor (1986)"

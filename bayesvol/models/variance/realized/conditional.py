@@ -88,6 +88,9 @@ class OfReturn(State, Conditional):
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
         return self.paths(horizon, paths, rng)[0]
 
+    def surprise_paths(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
+        return self.simulate(horizon, paths, rng) - self.p["mu"][..., None, None]
+
 
 class OfVariance(State, Conditional):
     """Lognormal given the return's innovation, which is integrated out by quadrature."""

@@ -89,6 +89,7 @@ class RealizedGARCH(Model):
     dist: str = "normal"
 
     kind: ClassVar[str] = "returns"
+    has_surprise_paths: ClassVar[bool] = True
     scale_names: ClassVar[tuple[str, ...]] = ("size", "square")
     source: ClassVar[str] = "Hansen, Huang and Shek (2012)"
 
