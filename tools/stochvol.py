@@ -71,8 +71,9 @@ def effective_draws(draws: pd.Series) -> float:
 
 if __name__ == "__main__":
     found = {}
+    # The plain sampler's correction resamples the draws, which would hide their autocorrelation.
     for name, length in _LONG_RUNS.items():
-        table = sample(name, series(), length, exact=True)[0]
+        table = sample(name, series(), length, exact=MODELS[name])[0]
         found[name] = {
             label: {"mean": round(x.mean(), 5), "sd": round(x.std(), 5), "ess": round(effective_draws(x))}
             for label, x in table.items()

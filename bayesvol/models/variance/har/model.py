@@ -18,7 +18,7 @@ from bayesvol.models.variance.har import lags
 from bayesvol.models.variance.har.conditional import LevelsConditional, LogsConditional, log_mean
 from bayesvol.models.variance.positive import PositiveModel
 from bayesvol.priors.market import links
-from bayesvol.priors.market.beliefs import HEAVY, MarketChart
+from bayesvol.priors.market.beliefs import MarketChart
 from bayesvol.priors.market.links import Link
 from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
 from bayesvol.priors.prior import Prior
@@ -172,8 +172,9 @@ class HAR(PositiveModel):
         level = chart.solve("const", "level", self.unconditional_level)
         chart.level(level, self.level_to_volatility, links.over_size(0.5))
         chart.persistence(chart.solve("day", "persistence", self.persistence), links.SIGNED_LOGIT)
+        # With a negative weight the autoregression can explode although its weights add to less than 1.
         for name in ("week", "month"):
-            chart.believe(name, name, name, links.IDENTITY, HEAVY)
+            chart.bounded(name, name, name)
         chart.believe("sigma", "sigma", "sigma", links.LOG if self.log else links.over_size().then(links.LOG))
         return chart
 
