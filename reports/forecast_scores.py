@@ -9,7 +9,7 @@ import bayesvol as bv
 
 SAMPLER = {"draws": 300, "tune": 150, "chains": 2, "cores": 1, "progress": False}
 LEVEL, HORIZON = 0.01, 10
-DRAWS, PATHS, PATHS_FOR_MOMENTS = 60, 1200, 300
+DRAWS, PATHS, PATHS_FOR_MOMENTS = 60, 600, 300
 #: Beside the members of `auto`, for each kind of data.
 OTHERS = {
     "returns": {

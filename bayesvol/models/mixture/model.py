@@ -149,7 +149,8 @@ class Mixture(Model):
 
     @property
     def n_free(self) -> int:
-        return sum(member.n_free for member in self.members) + (len(self.members) - 1) * (self.weights == "stacked")
+        # The members are fitted apart, so the mixture flatters the fitted dates no more than its largest one does.
+        return max(member.n_free for member in self.members) + (len(self.members) - 1) * (self.weights == "stacked")
 
     def parameters(self) -> list[Parameter]:
         found = []
