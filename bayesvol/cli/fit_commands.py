@@ -103,6 +103,7 @@ def models(
     """List the models and the specs, or describe one."""
     from bayesvol.models.core.registry import model_classes
     from bayesvol.models.core.specs import bundled_specs, own_options, read_spec
+    from bayesvol.models.mixture.model import Mixture
 
     if name is not None:
         return say(str(read_spec(name, changes).model))
@@ -112,7 +113,9 @@ def models(
         "Models, with the defaults of their options (all have start, stationary and default_priors too)": {
             key: ", ".join(f"{option}={value}" for option, value in own_options(cls).items())
             for key, cls in model_classes().items()
+            if not issubclass(cls, Mixture)
         },
+        "\nThe default of fit": {"auto": "a mixture of several models that suit the data"},
         "\nSpecs": {key: read_spec(key).description for key in bundled_specs()},
     }
     for heading, rows in lists.items():

@@ -104,6 +104,12 @@ class Ensemble(Fit):
     def covariance(self, kind: str | None = None) -> np.ndarray:
         raise InputError("The members of a mixture are fitted apart, so it has no standard errors. Use fit.fits.")
 
+    def news_impact(self, shocks: object = None, prob: float = 0.95) -> pd.DataFrame:
+        raise InputError("Each member of a mixture has a news impact curve of its own, or none. Use fit.fits.")
+
+    def smoothed_volatility(self, prob: float = 0.95) -> pd.DataFrame:
+        raise InputError("A mixture has no latent volatility. If SV is a member, take it from fit.fits.")
+
     @cached_property
     def _member_scores(self) -> pd.DataFrame:
         return pd.DataFrame({name: fit.log_score() for name, fit in self.fits.items()})

@@ -114,7 +114,9 @@ class ReturnsPricer:
         return values_at_expiry(batches, self.model.name, horizon, log_moneyness)
 
 
-def values_at_expiry(batches: Iterable[tuple[Array, Array]], name: str, horizon: Horizon, log_moneyness: Array) -> Values:
+def values_at_expiry(
+    batches: Iterable[tuple[Array, Array]], name: str, horizon: Horizon, log_moneyness: Array
+) -> Values:
     """Average the payoffs of batches of final prices over the forward (draws, paths), each with its weights."""
     strikes, payoffs, means, defaults = np.exp(log_moneyness), [], [], []
     for final, weights in batches:

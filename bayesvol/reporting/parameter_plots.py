@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesvol.errors import InputError, unknown_name
 from bayesvol.evaluation.tables import require_fit
+from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.point import maximise
 from bayesvol.priors.draws import draw_prior
@@ -150,6 +151,8 @@ def _all_free(fit: Fit, what: str) -> list[str]:
 
 
 def _require_chains(fit: Fit, what: str) -> None:
+    if isinstance(fit, Ensemble):
+        raise InputError(f"Each member of a mixture has chains of its own. Pass one of fit.fits to {what}.")
     if not require_fit(fit, what).is_posterior:
         raise InputError(f"{what} needs the draws of a posterior, from sample(). This is a point fit.")
 

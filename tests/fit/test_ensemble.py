@@ -27,7 +27,10 @@ def mixed(fits):
 
 def next_density(fits):
     """The mixture's, from SciPy's distributions and each member's own volatility."""
-    (first, second), nu = (fit.forecast(1).table["volatility"].item() for fit in fits.values()), fits["gjr"].params["nu"]
+    (first, second), nu = (
+        (fit.forecast(1).table["volatility"].item() for fit in fits.values()),
+        fits["gjr"].params["nu"],
+    )
     normal = stats.norm(fits["garch"].params["mu"], first)
     student = stats.t(nu, fits["gjr"].params["mu"], second * np.sqrt(1 - 2 / nu))
     return lambda x: 0.25 * normal.pdf(x) + 0.75 * student.pdf(x)
@@ -129,6 +132,8 @@ def test_a_backtest_sets_the_weights_from_earlier_data_alone(fits, method):
         (lambda fits: bv.average([fits["gjr"], bv.average(fits)]), "mixture already"),
         (lambda fits: bv.average([fits["gjr"], bv.mle(bv.GARCH(), RETURNS)]), "different data"),
         (lambda fits: bv.average([fits["gjr"], bv.GARCH()]), "Fit"),
+        (lambda fits: bv.average(fits).news_impact(), r"fit\.fits"),
+        (lambda fits: bv.plot.energy(bv.average(fits)), r"fit\.fits"),
         (lambda fits: bv.average(fits).covariance(), r"fit\.fits"),
         (lambda fits: bv.average(fits).model.build(EARLY), r"fit\.fits"),
     ],

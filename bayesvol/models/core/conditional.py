@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from bayesvol.errors import InputError
 from bayesvol.models.core.roots import Bracket
 
 _DIFFERENCE = 1e-3  # the step of a numerical derivative, as a share of the distribution's width
@@ -58,6 +59,13 @@ class Conditional(ABC):
     @abstractmethod
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
         """Future values, as (draws, rows, paths, horizon)."""
+
+    def driven(self, uniforms: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The future values whose probability transforms are `uniforms`, both as (draws, rows, paths, horizon).
+
+        `rng` is for whatever else is random, such as a latent variance.
+        """
+        raise InputError("This model's paths cannot follow a copula, so it cannot be a margin. Use one such as GJR.")
 
     def variance_paths(self, horizon: int, paths: int, rng: np.random.Generator) -> np.ndarray:
         """Future variances, shaped as in `simulate`. By default the values are variances themselves."""

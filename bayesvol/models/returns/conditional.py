@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 
 from bayesvol.data.series import Sample
+from bayesvol.distributions import tabulated
 from bayesvol.errors import InputError
 from bayesvol.graph.native.expression import leaves
 from bayesvol.graph.ops import Value
@@ -218,8 +219,16 @@ class ReturnsConditional(Conditional):
 
     def run(self, horizon: int, paths: int, rng: np.random.Generator, kept: Kept) -> np.ndarray:
         """Simulate, and give what is `kept` as (1 or 2, draws, rows, paths, horizon)."""
+        return self._onward(self._innovations(self.shape[1] * paths * horizon, rng), horizon, paths, kept)
+
+    def driven(self, uniforms: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        *_, paths, horizon = uniforms.shape
+        innovations = tabulated.quantiles(self.model.shock, self.p, uniforms.reshape(len(uniforms), -1))
+        return self._onward(innovations, horizon, paths, "values")[0] + np.reshape(self.centre(), (-1, 1, 1, 1))
+
+    def _onward(self, innovations: np.ndarray, horizon: int, paths: int, kept: Kept) -> np.ndarray:
         n, rows = self.shape
-        inputs = self._innovations(rows * paths * horizon, rng).reshape(n, rows, paths, 1, horizon)
+        inputs = innovations.reshape(n, rows, paths, 1, horizon)
         if effects := self._effects_ahead(horizon):
             repeated = (np.broadcast_to(effect[:, :, None, None], inputs.shape) for effect in effects)
             inputs = np.concatenate([inputs, *repeated], axis=3)
