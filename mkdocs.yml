@@ -33,6 +33,7 @@ nav:
       - docs/daily-job.md
       - docs/forecasts.md
       - docs/backtests.md
+      - docs/portfolio.md
       - docs/regressors.md
       - docs/options.md
       - docs/own-model.md
@@ -43,6 +44,7 @@ nav:
       - Forecasts out of sample: reports/forecasting.md
       - The priors out of sample: reports/priors.md
       - reports/calibration.md
+      - reports/portfolio.md
       - docs/performance.md
       - The source papers:
           - reports/garch.md

@@ -37,7 +37,6 @@ from .evaluation.stylised import stylised_facts as stylised_facts
 from .evaluation.verdicts import verdict as verdict
 from .fit.ensemble import Ensemble as Ensemble
 from .fit.fit import Fit as Fit
-from .fit.fit import load as load
 from .fit.forecast import Forecast as Forecast
 from .fit.future_law import future_law as future_law
 from .fit.predictive import Predictive as Predictive
@@ -87,6 +86,12 @@ from .options.pricing import price_options as price_options
 from .options.quotes import Quotes as Quotes
 from .options.quotes import prepare_quotes as prepare_quotes
 from .options.result import Calibration as Calibration
+from .portfolio.book import PortfolioForecast as PortfolioForecast
+from .portfolio.dcc import DCC as DCC
+from .portfolio.fit import PortfolioFit as PortfolioFit
+from .portfolio.forecast import JointForecast as JointForecast
+from .portfolio.loading import load as load
+from .portfolio.margins import MarginError as MarginError
 from .priors.parameters import Constraint as Constraint
 from .priors.parameters import Parameter as Parameter
 from .priors.prior import Prior as Prior

@@ -25,6 +25,7 @@ TOPICS = [
     "evaluation",
     "options",
     "studies",
+    "portfolio",
     "reading",
 ]
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"

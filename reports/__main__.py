@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import bayesvol as bv
-from reports import garch, garg, gumbel, priors, qgarch, rtgarch
+from reports import garch, garg, gumbel, portfolio, priors, qgarch, rtgarch
 from reports.page import Page
 
 STUDIES = {"garch": garch, "qgarch": qgarch, "gumbel": gumbel, "rtgarch": rtgarch, "garg": garg, "priors": priors}
+STUDIES |= {"portfolio": portfolio}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

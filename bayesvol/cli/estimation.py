@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import bayesvol
 from bayesvol.cli.options import Seed
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, complain
 from bayesvol.errors import AccuracyWarning, DataWarning, InputError, unknown_name
+from bayesvol.portfolio.marking import is_portfolio_file
 
 if TYPE_CHECKING:
     from bayesvol.cli.source import Input
@@ -98,7 +98,11 @@ def fit_file(path: Path) -> Path:
 
 def open_fit(path: Path) -> Fit:
     """Load a saved fit, given its file or its folder."""
-    return bayesvol.load(fit_file(path))
+    from bayesvol.fit.fit import load
+
+    if is_portfolio_file(fit_file(path)):
+        raise InputError(f"{path} holds a portfolio, which only `bayesvol update` takes. In Python, bv.load opens it.")
+    return load(fit_file(path))
 
 
 def verdict(fit: Fit) -> int:

@@ -10,9 +10,11 @@ from bayesvol.cli.estimation import Estimation, fit_file, open_fit
 from bayesvol.cli.exog import ExogFile, with_exog
 from bayesvol.cli.options import Changes, ModelOrAuto, Out, SavedFit, SavedFits
 from bayesvol.cli.output import NOT_CONVERGED, SUCCESS, make_folder, say
+from bayesvol.cli.portfolio_commands import WeightsFile
 from bayesvol.cli.results import Outlook, publish
 from bayesvol.cli.source import Source
 from bayesvol.errors import InputError
+from bayesvol.portfolio.marking import is_portfolio_file
 
 OtherOut = Annotated[Path | None, typer.Option("--out", "-o", metavar="DIR", help="Write to this folder instead.")]
 
@@ -41,7 +43,14 @@ def fit(
     return publish(fitted, out, outlook.arguments(fitted) | {"seed": estimation.seed or fitted.seed or 0})
 
 
-def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = None, exog: ExogFile = None) -> int:
+def update(
+    saved: SavedFit,
+    source: Source,
+    outlook: Outlook,
+    out: OtherOut = None,
+    exog: ExogFile = None,
+    weights: WeightsFile = None,
+) -> int:
     """Move a saved fit through new rows, without fitting again.
 
     FILE may hold the whole series or only its new rows, and is read as the fit's own file was. The fit's fit.nc,
@@ -49,6 +58,12 @@ def update(saved: SavedFit, source: Source, outlook: Outlook, out: OtherOut = No
     """
     from bayesvol.cli.updating import updated
 
+    if is_portfolio_file(fit_file(saved)):
+        from bayesvol.cli import portfolio_results
+
+        return portfolio_results.update(fit_file(saved), source, outlook, out, exog, weights)
+    if weights is not None:
+        raise InputError(f"{saved} holds the fit of one series, and no portfolio. Leave out --weights.")
     before, path = open_fit(saved), fit_file(saved)
     if out is None and path.name != "fit.nc":
         raise InputError(f"{path} is not in a folder that `bayesvol fit` wrote. Name one for the results with --out.")

@@ -35,6 +35,7 @@ from bayesvol.models.core.folders import priors_of_folder
 from bayesvol.models.core.model import MINIMUM_LENGTH, Model
 from bayesvol.models.core.registry import exog_for
 from bayesvol.models.core.specs import Spec, as_spec
+from bayesvol.models.core.verbs import delegating
 from bayesvol.models.mixture.model import Mixture
 from bayesvol.parallel.run import run_seed
 from bayesvol.seeds import Seed
@@ -44,6 +45,7 @@ _POSTERIOR_SCHEDULE, _DRAWS = 250, 500
 _PROXY_RATIO = 20  # a proxy this far from the data's own level is in other units
 
 
+@delegating
 def backtest(
     models: Any,
     data: Any,
@@ -77,6 +79,7 @@ def backtest(
     ----------
     models : Model, Spec, NoVaS or a name such as "auto"; or a list of them, or a dict by name
         For a mixture of fits, pass its `model`. Its members are refitted, and its weights set, from each window.
+        `DCC` models take a panel as data, and also `weights` and `money`, as a forecast's `portfolio` does.
     data : Series, array or list
         Oldest first; a DataFrame for models of several series.
     first : date or int, optional

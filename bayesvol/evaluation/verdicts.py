@@ -14,6 +14,7 @@ from bayesvol.evaluation.residuals import transformed
 from bayesvol.evaluation.tables import SIGNIFICANCE, NotedTable, require_fit
 from bayesvol.fit import risk
 from bayesvol.fit.fit import Fit
+from bayesvol.models.core.verbs import delegating
 from bayesvol.seeds import Seed
 
 _FEW = 500
@@ -41,6 +42,7 @@ def answers(table: pd.DataFrame) -> list[str]:
     return lines
 
 
+@delegating
 def verdict(fit: Fit, series: str | int | None = None, *, level: float = 0.01, seed: Seed = 0) -> pd.DataFrame:
     """Say whether a fit has the mean, the volatility's dynamics, the distribution's shape and the tail risk right.
 

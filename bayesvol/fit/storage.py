@@ -5,9 +5,9 @@ import io
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -30,11 +30,11 @@ _SEAL_LENGTH = len(_SEAL) + 32
 # A group's variables by name: dimensions, values and attributes. A coordinate is its own dimension.
 Group = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 Arrays = Mapping[str, Mapping[str, np.ndarray]]
+Made = TypeVar("Made")
 
 
 def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write the fields of a fit."""
-    _require_path(path)
     model, sample = fit["model"], fit["sample"]
     members = [vars(member) for member in fit.get("members", {}).values()]
     made = _draws(fit) | {"observed_data": _dated(model.kind, sample.data)}
@@ -52,11 +52,19 @@ def write(fit: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
         "history": None if sample.history is None else stored_labels.describe(sample.history),
         "exog": None if sample.exog is None else stored_labels.describe(sample.exog),
     }
+    write_groups(record, made, path)
+
+
+def write_groups(
+    record: Mapping[str, Any], made: Mapping[str, Group], path: str | os.PathLike[str], mark: bytes = b""
+) -> None:
+    """Write a sealed file. `mark` follows the netCDF data, and tells what kind of fit it holds."""
+    _require_path(path)
     text = json.dumps(record, default=_plain)
     arrays = {name: {key: x[1] for key, x in group.items()} for name, group in made.items()}
     attrs = {"bayesvol_format": FORMAT, "bayesvol_fit": text, "bayesvol_checksum": _checksum(text, arrays)}
     # In memory first: HDF5 does not survive a full disk, and a plain write reports one.
-    content = _netcdf(attrs, made)
+    content = _netcdf(attrs, made) + mark
     with atomic_path(path) as temporary:
         temporary.write_bytes(content + _SEAL + hashlib.sha256(content).digest())
 
@@ -76,9 +84,14 @@ def _estimate_record(fit: Mapping[str, Any]) -> dict[str, Any]:
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read the fields of a fit."""
+    return read_groups(path, _fields)
+
+
+def read_groups(path: str | os.PathLike[str], rebuild: Callable[[Mapping[str, Any], Arrays], Made]) -> Made:
+    """Check a file, and make something of its record and its arrays."""
     _require_path(path)
     try:
-        return _fields(*_open(Path(path).expanduser()))
+        return rebuild(*_open(Path(path).expanduser()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (PermissionError, MemoryError):

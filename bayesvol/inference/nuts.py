@@ -23,6 +23,7 @@ from bayesvol.inference.rough import BUDGET, Remedy, blunted, find_remedy
 from bayesvol.inference.search import find_peak
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.target import Target
+from bayesvol.models.core.verbs import delegating
 from bayesvol.models.mixture.model import Mixture, Part
 from bayesvol.parallel.tasks import task_seed
 from bayesvol.seeds import Seed, whole_seed
@@ -87,6 +88,7 @@ class Chains:
     remedy: Remedy | None = None
 
 
+@delegating
 def sample(
     model: Model,
     data: Any,
@@ -107,6 +109,7 @@ def sample(
     Parameters
     ----------
     model : Model
+        Or a `DCC`, which takes a panel as data and gives a `PortfolioFit`.
     data : Series, array or list
         In any units, oldest first.
     draws, tune : int

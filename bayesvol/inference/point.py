@@ -19,6 +19,7 @@ from bayesvol.inference.search import box_limits, find_peak
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.registry import require_model
 from bayesvol.models.core.target import Target
+from bayesvol.models.core.verbs import delegating
 from bayesvol.models.mixture.model import Mixture
 
 
@@ -111,6 +112,7 @@ def point_fit(model: Model, sample: Sample, method: str, found: Maximum, **more:
     return Fit(model, sample, draws[None], method, problems, found.on_bound, **more)
 
 
+@delegating
 def mle(model: Model, data: Any, history: Any = None, *, exog: Exog = None, starts: int | None = None) -> Fit:
     """Fit a model by maximum likelihood.
 
@@ -159,6 +161,7 @@ def _estimate(
     return climb(model, sample)
 
 
+@delegating
 def find_map(model: Model, data: Any, history: Any = None, *, exog: Exog = None, starts: int | None = None) -> Fit:
     """Find the posterior mode.
 
@@ -182,6 +185,7 @@ def find_map(model: Model, data: Any, history: Any = None, *, exog: Exog = None,
     return _estimate("map", model, data, history, exog, starts)
 
 
+@delegating
 def fix(model: Model, data: Any, params: Mapping[str, Any], history: Any = None, *, exog: Exog = None) -> Fit:
     """Make a `Fit` from given parameters, without estimating anything.
 

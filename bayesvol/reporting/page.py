@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from bayesvol.errors import InputError, collected_warnings
 from bayesvol.evaluation.tables import by_name, require_fit
 from bayesvol.fit.fit import Fit
 from bayesvol.models.core.registry import exog_for
+from bayesvol.models.core.verbs import delegating
 from bayesvol.reporting import sections
 from bayesvol.reporting.figures import drawing
 from bayesvol.reporting.findings import Findings, Units
@@ -23,6 +24,13 @@ from bayesvol.reporting.text import printable
 from bayesvol.seeds import Seed
 
 
+def _portfolio_report(*args: Any, **options: Any) -> Path:
+    from bayesvol.reporting import portfolio_page
+
+    return portfolio_page.report(*args, **options)
+
+
+@partial(delegating, to=_portfolio_report)
 def report(
     fit: Fit | Sequence[Fit] | Mapping[str, Fit],
     path: str | os.PathLike[str],
@@ -40,6 +48,7 @@ def report(
     Parameters
     ----------
     fit : Fit, list of Fit, or dict of Fit by name
+        Or the fit of a `DCC`, which also takes `weights` and `money`, as its forecast's `portfolio` does.
     path : str or path
         An older file is replaced atomically.
     title : str, optional

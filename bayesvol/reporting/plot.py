@@ -20,6 +20,7 @@ from bayesvol.reporting.evaluation_plots import *
 from bayesvol.reporting.member_plots import *
 from bayesvol.reporting.option_plots import *
 from bayesvol.reporting.parameter_plots import *
+from bayesvol.reporting.portfolio_plots import *
 from bayesvol.reporting.series_plots import *
 from bayesvol.reporting.study_plots import *
 from bayesvol.reporting.stylised_plots import *

@@ -18,6 +18,7 @@ _TITLES = {
     "inference": "Estimators",
     "fit": "Fits and forecasts",
     "evaluation": "Checks and backtests",
+    "portfolio": "Portfolios",
     "options": "Options",
     "priors": "Priors and parameters",
     "studies": "Studies",

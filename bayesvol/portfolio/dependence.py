@@ -1,0 +1,105 @@
+"""The second stage: estimate a, b and nu from the margins' normal scores."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvol.errors import InputError
+from bayesvol.inference.density import Density
+from bayesvol.inference.nuts import Settings, run_nuts
+from bayesvol.inference.point import maximise
+from bayesvol.models.core.target import Target
+from bayesvol.models.portfolio.copula import Copula
+from bayesvol.portfolio import corrections
+
+#: Three parameters, whitened at the mode, need less care than a margin's, and each draw counts for more than one.
+SAMPLER_DEFAULTS: dict[str, Any] = {"draws": 500, "tune": 200, "target_accept": 0.8}
+_CAUTIOUS = 0.99
+_LONGEST_SHIFT = 1.0  # in logits, beyond which one Newton step cannot be trusted
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What the second stage found. The fields are as in `Fit`."""
+
+    draws: np.ndarray
+    problems: tuple[str, ...] = ()
+    on_bound: Mapping[str, list[str]] = field(default_factory=dict)
+    statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The scores of the shared fitted dates, with their unconditional correlation matrix."""
+
+    copula: Copula
+    scores: pd.DataFrame
+    unconditional: np.ndarray
+    composite: bool
+
+    def __post_init__(self) -> None:
+        if np.linalg.eigvalsh(self.unconditional)[0] < 1e-10:
+            n_dates, n_series = self.scores.shape
+            raise InputError(
+                f"The correlation matrix of {n_series} series on {n_dates} shared dates is singular. Use more dates,"
+                " fewer series, or likelihood='composite', which shrinks it."
+            )
+
+    @cached_property
+    def _ordered(self) -> tuple[np.ndarray, np.ndarray]:
+        """By name, so that which series are paired does not depend on the order of the columns."""
+        order = np.argsort([str(name) for name in self.scores.columns], kind="stable")
+        return self.scores.to_numpy()[:, order], self.unconditional[np.ix_(order, order)]
+
+    def target(self, weight: float = 1.0) -> Target:
+        """The posterior density given the margins."""
+        return self.copula.target(*self._ordered, self.composite, weight)
+
+    def point(self, prior: bool, starts: int | None) -> Estimate:
+        """Maximise the likelihood, or with `prior` the posterior density."""
+        if not self.copula.space.free:
+            return Estimate(self.copula.space.layout.from_user({}, self.copula.space.fixed)[None, None])
+        found = maximise(self.target(), prior=prior, starts=starts)
+        return Estimate(found.values[None, None], found.problems, found.on_bound)
+
+    def posterior(self, settings: Settings, cores: int | None, progress: bool, retry: bool) -> Estimate:
+        """Sample by NUTS. With `retry`, divergences lead to a run with smaller steps."""
+        if not self.copula.space.free:
+            draws = np.tile(self.point(False, None).draws, (settings.chains, settings.draws, 1))
+            return Estimate(draws, details={"settings": asdict(settings)})
+        weight, stretch = 1.0, np.eye(len(self.copula.space.free))
+        if self.composite:
+            weight, stretch = corrections.sandwich(self.copula, *self._ordered)
+        target = self.target(weight)
+        found = run_nuts(target, settings, cores, progress)
+        if retry and found.diagnostics["divergences"]:
+            settings = replace(settings, target_accept=_CAUTIOUS)
+            found = run_nuts(target, settings, cores, progress)
+        y = corrections.on_real_line(target, found.draws)
+        centre = y.mean(axis=(0, 1))
+        shift, notes = self._shift(y.reshape(-1, len(centre)), weight, settings.seed)
+        draws = Density(target, "sampler").values(centre + shift + (y - centre) @ stretch.T)
+        moved = target.space.layout.to_user((draws - found.draws).mean(axis=(0, 1)))
+        details = {"settings": asdict(settings), "likelihood_weight": weight, "correction": moved, "notes": notes}
+        return Estimate(draws, found.problems, {}, found.statistics, details | found.diagnostics)
+
+    def _shift(self, y: np.ndarray, weight: float, seed: int) -> tuple[np.ndarray, list[str]]:
+        """One Newton step from the draws' centre, which removes the bias that an estimated S gives them."""
+        centre = y.mean(axis=0)
+        if not self.copula.dynamic:
+            return np.zeros(len(centre)), []
+        rng = np.random.default_rng([seed, 1])
+        bias = corrections.score_bias(self.copula, centre, self._ordered[1], len(self.scores), self.composite, rng)
+        shift = -weight * (y - centre).T @ (y - centre) @ bias / len(y)
+        if (size := abs(shift).max()) <= _LONGEST_SHIFT:
+            return shift, []
+        note = (
+            f"{len(self.scores)} dates are too few to tell slow swings of the correlations from their level, so a + b"
+            " may be too low and its interval too narrow."
+        )
+        return shift * _LONGEST_SHIFT / size, [note]

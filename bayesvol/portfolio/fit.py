@@ -1,0 +1,500 @@
+"""The result of fitting a `DCC`."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol import compat, limits
+from bayesvol.console import printed
+from bayesvol.data.frequency import Frequency
+from bayesvol.data.series import is_dated, place
+from bayesvol.data.settings import listing
+from bayesvol.errors import DataWarning, InputError, MissingMemberError, require_count, unknown_name, warn
+from bayesvol.fit import curvature, risk
+from bayesvol.fit.blocks import laws_by_rows, thin
+from bayesvol.fit.fit import Fit
+from bayesvol.fit.summary import formatted, point_table, posterior_table
+from bayesvol.fit.versions import library_versions
+from bayesvol.models.core.model import memory_of
+from bayesvol.models.core.verbs import OwnVerbs
+from bayesvol.models.portfolio.copula import Draw
+from bayesvol.models.portfolio.correlation import forms, matrices, scaled, state_after
+from bayesvol.portfolio import panel
+from bayesvol.portfolio.covariance import Pearson, least_variance
+from bayesvol.portfolio.dcc import DCC
+from bayesvol.portfolio.dependence import Stage
+from bayesvol.portfolio.forecast import JointForecast
+from bayesvol.portfolio.histories import correlation_history
+from bayesvol.portfolio.holdings import Holdings, Weights
+from bayesvol.portfolio.margins import named, normal_scores
+from bayesvol.portfolio.one_step import one_step_table
+from bayesvol.portfolio.panel import PanelLike
+from bayesvol.portfolio.simulation import Origin
+from bayesvol.seeds import Seed, whole_seed
+from bayesvol.studies.panel_exog import PanelExog, as_panel_exog
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_METHODS = {"nuts": "NUTS", "mle": "maximum likelihood", "map": "the posterior mode", "fixed": "given parameters"}
+_FORECAST_DRAWS, _DATED_DRAWS = 200, 32
+_ENTRIES = 40_000  # of all draws' matrices on one date
+_STALE = 10  # observations, more than any market's holiday
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PortfolioFit(OwnVerbs):
+    """A `DCC` fitted to a panel: a `Fit` for each series, and draws of the dependence given them.
+
+    Attributes
+    ----------
+    model : DCC
+    margins : dict
+        Each series' `Fit`, to all of its own dates.
+    scores : DataFrame
+        The normal scores z of the margins, by date, with NaN where a series has no return.
+    unconditional : ndarray
+        The matrix S, in the order of `series`.
+    n_obs : int
+        How many dates the dependence was fitted to. `dates` lists them.
+    units : str
+        Of the returns: "percent" or "decimal".
+    draws : ndarray
+        Of the dependence, as (chain, draw, parameter).
+    method, on_bound, statistics, details, versions
+        As for `Fit`, of the dependence.
+
+    Examples
+    --------
+    >>> panel = pd.concat([bv.datasets.sp500(), bv.datasets.nasdaq()], axis=1)
+    >>> fit = bv.mle(bv.DCC(bv.GARCH(dist="t")), panel["2015":"2017"]).update(panel["2018":])
+    >>> list(fit.margins)
+    ['sp500', 'nasdaq']
+    >>> history = fit.correlation("sp500", "nasdaq")
+    >>> out_of_sample = fit.log_score()["2018":].mean()
+    """
+
+    model: DCC
+    margins: Mapping[Hashable, Fit]
+    scores: pd.DataFrame
+    unconditional: np.ndarray
+    n_obs: int
+    units: str
+    draws: np.ndarray
+    method: str
+    own_problems: tuple[str, ...] = ()
+    on_bound: Mapping[str, list[str]] = field(default_factory=dict)
+    statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=library_versions)
+
+    @property
+    def series(self) -> pd.Index:
+        """The names of the series."""
+        return self.scores.columns
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The returns, with any that `update` added."""
+        return panel.joined({name: fit.sample.data for name, fit in self.margins.items()})
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        """The dates that the dependence was fitted to: those on which every series has a return."""
+        return self.scores.dropna().index[: self.n_obs]
+
+    @property
+    def frequency(self) -> Frequency:
+        """The spacing of `dates`."""
+        return Frequency.of(self.dates)
+
+    @property
+    def is_posterior(self) -> bool:
+        """Whether the draws are a posterior's, and not one point."""
+        return self.method == "nuts"
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether the dependence has the composite likelihood of pairs."""
+        return self.model.is_composite(len(self.series))
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Why the dependence or a margin did not converge, and what to try."""
+        of_margins = (f"The margin of {name!r}: {text}" for name, fit in self.margins.items() for text in fit.problems)
+        return (*(f"The dependence: {text}" for text in self.own_problems), *of_margins)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the dependence and every margin can be trusted. If not, see `problems`."""
+        return not self.problems
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats a posterior."""
+        return self.details.get("settings", {}).get("seed")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this fit must know."""
+        by_note: dict[str, list[Hashable]] = {}
+        for name, fit in self.margins.items():
+            for note in fit.notes:
+                by_note.setdefault(note, []).append(name)
+        return (*self.details.get("notes", ()), *(f"{listing(names)}: {note}" for note, names in by_note.items()))
+
+    # Parameters.
+
+    @property
+    def flat_draws(self) -> np.ndarray:
+        """The draws of all chains, as (draws, parameter)."""
+        return self.draws.reshape(-1, self.draws.shape[-1])
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The point estimate or the posterior mean of `a`, `b` and, for the t copula, `nu`."""
+        space, values = self.model.dependence.space, self.flat_draws.mean(axis=0)
+        values[list(space.fixed)] = list(space.fixed.values())
+        return space.layout.to_user(values)
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        """The parameters, with the `persistence` a + b and its `half_life`, as arrays (chain, draw)."""
+        own = dict(zip(self.model.dependence.space.layout.labels, np.moveaxis(self.draws, -1, 0), strict=True))
+        return own | (memory_of(own["a"] + own["b"]) if self.model.dynamic else {})
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Tabulate the dependence, as `Fit.summary` does. Its errors and intervals take the margins as known.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the central interval.
+        """
+        if self.is_posterior:
+            table = posterior_table(self.quantities(), prob)
+        else:
+            estimates = {name: x.item() for name, x in self.quantities().items()}
+            table = point_table(estimates, {} if self.method == "fixed" else self._errors, self.on_bound, prob)
+        table.attrs["notes"] = list(self.notes)
+        return table
+
+    @cached_property
+    def _errors(self) -> dict[str, float]:
+        labels, values = self.model.dependence.space.layout.labels, self.flat_draws[0]
+        held = [labels.index(label) for some in self.on_bound.values() for label in some]
+        target, prior = self._stage.target(), self.method == "map"
+        matrix = curvature.covariance(target, values, "sandwich", prior=prior, on_bound=held)
+        errors = dict(zip(labels, np.sqrt(np.diag(matrix)), strict=True))
+        if self.model.dynamic:
+            memory, error = values[0] + values[1], np.sqrt(matrix[:2, :2].sum())
+            slope = math.log(2) / memory / math.log(memory) ** 2 if memory else 0.0
+            errors |= {"persistence": error, "half_life": slope * error}
+        return errors
+
+    @property
+    def _stage(self) -> Stage:
+        return Stage(self.model.dependence, self.scores.loc[self.dates], self.unconditional, self.is_composite)
+
+    def dependence_draws(self, count: int) -> list[Draw]:
+        """So many evenly spaced draws of (a, b, nu)."""
+        return [self.model.dependence.draw(values) for values in thin(self.flat_draws, count)]
+
+    def affordable(self, most: int, n_series: int) -> int:
+        """How many draws to mix over, where each needs a matrix of so many series on every date."""
+        has_draws = self.is_posterior or any(fit.is_posterior for fit in self.margins.values())
+        return min(most, max(_ENTRIES // n_series**2, 1)) if has_draws else 1
+
+    def build(self) -> pm.Model:
+        """Make the `pm.Model` of the dependence given the margins. Its likelihood node holds a `pytensor.scan`.
+
+        It is the density that was sampled, before the corrections that the manual describes.
+        """
+        from bayesvol.models.core.pymc_graph import build_target
+
+        return build_target(self._stage.target(self.details.get("likelihood_weight", 1.0)))
+
+    @property
+    def idata(self) -> object:
+        """ArviZ's container, with the draws of the dependence and the sampler's statistics."""
+        from bayesvol.fit import groups
+
+        made = {"posterior": groups.by_parameter(self.model.dependence.space.layout, self.draws)}
+        if self.statistics:
+            made["sample_stats"] = groups.over_draws({name: ((), x.copy()) for name, x in self.statistics.items()})
+        return compat.inference_data(made)
+
+    # Dated tables.
+
+    def log_score(self, last: int | None = None) -> pd.Series:
+        """Give each date's joint log predictive density, in nats, given the earlier dates.
+
+        It is that of the series that have a return on the date, under the whole copula even if a composite likelihood
+        was fitted. The dates that `update` added are out of sample.
+
+        Parameters
+        ----------
+        last : int, optional
+            Take only so many of the latest dates.
+        """
+        first = self._first_of(last)
+        own = panel.joined({name: fit.log_score() for name, fit in self.margins.items()}).iloc[first:].sum(axis=1)
+        draws = self.dependence_draws(self.affordable(_DATED_DRAWS, len(self.series)))
+        terms = forms(self.scores.to_numpy(), self.unconditional, draws, first)[1]
+        scores = (own + special.logsumexp(terms, axis=1) - math.log(len(draws))).rename("log_score")
+        scores.attrs["notes"] = list(self.notes)
+        return scores
+
+    def _first_of(self, last: int | None) -> int:
+        return 0 if last is None else max(len(self.scores) - require_count("last", last), 0)
+
+    @cached_property
+    def loglik(self) -> float:
+        """The joint log-likelihood of `data` at a point estimate."""
+        if self.is_posterior:
+            raise MissingMemberError("loglik belongs to a point fit, from mle, find_map or fix; use log_score().")
+        return float(self.log_score().sum())
+
+    def correlation(
+        self, first: Hashable | None = None, second: Hashable | None = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Give the copula's correlation on each shared date, given the earlier ones.
+
+        Parameters
+        ----------
+        first, second : str, optional
+            Two series give their correlation, one its mean correlation with the others, and none the mean of all pairs.
+        prob : float
+            The probability of a posterior's credible band, which holds the doubt about a, b and S.
+
+        Returns
+        -------
+        DataFrame
+            By date: `correlation`, and for a posterior `lower` and `upper`.
+        """
+        return correlation_history(self, first, second, prob)
+
+    def correlation_matrix(self, date: Hashable | None = None) -> pd.DataFrame:
+        """Give the copula's matrix R for one date, given the earlier ones, as a mean over the draws.
+
+        Parameters
+        ----------
+        date : date, optional
+            By default the one after the last.
+        """
+        seen = len(self.scores) if date is None else self._position(date)
+        past = self.scores.iloc[:seen].dropna().to_numpy()
+        draws = self.dependence_draws(_FORECAST_DRAWS if self.is_posterior else 1)
+        total = sum(scaled(state_after(past, self.unconditional, draw)) for draw in draws)
+        return pd.DataFrame(total / len(draws), self.series, self.series)
+
+    def _position(self, date: Hashable) -> int:
+        index = self.scores.index
+        try:
+            return int(index.get_loc(date))
+        except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+            span = f"{place(index, 0)} to {place(index, -1)}"
+            raise InputError(f"{date!r} is not one date of the data, which run from {span}. Name one.") from None
+
+    def volatility(self) -> pd.DataFrame:
+        """Give each series' volatility on each of its dates, given the earlier ones, in the units of the data."""
+
+        def of(fit: Fit) -> pd.Series:
+            draws = thin(fit.flat_draws, min(len(fit.flat_draws), _FORECAST_DRAWS))
+            laws = laws_by_rows(fit.model, draws, fit.sample, fit.rows)
+            return pd.Series(np.concatenate([law.volatility().mean(axis=0) for _, law in laws]), fit.sample.data.index)
+
+        return panel.joined({name: of(fit) for name, fit in self.margins.items()})
+
+    @cached_property
+    def pearson(self) -> Pearson:
+        """What turns R into the correlations of the returns. It takes the margins' last fitted shapes."""
+        laws = []
+        for fit in self.margins.values():
+            draws = thin(fit.flat_draws, min(len(fit.flat_draws), _DATED_DRAWS))
+            laws.append(fit.model.condition(draws, fit.sample, fit.rows[[fit.n_obs - 1]]))
+        return Pearson(laws, self.params.get("nu", math.inf))
+
+    def minimum_variance(self, long_only: bool = False) -> pd.DataFrame:
+        """Give the weights of least variance for each shared date, from the earlier dates.
+
+        Parameters
+        ----------
+        long_only : bool
+            Allow no short position.
+        """
+        volatility, scores = self.volatility().dropna(), self.scores.dropna().to_numpy()
+        draws = self.dependence_draws(self.affordable(_DATED_DRAWS, len(self.series)))
+        each = zip(matrices(scores, self.unconditional, draws, 0), volatility.to_numpy(), strict=True)
+        weights = [least_variance(self.pearson(r.mean(axis=0)) * np.outer(s, s), bool(long_only)) for r, s in each]
+        return pd.DataFrame(weights, volatility.index, self.series)
+
+    def holdings(self, weights: Weights, money: bool | None) -> Holdings:
+        """Check weights against the series."""
+        return Holdings.of(weights, self.series, money, self.units, self.model.returns == "log")
+
+    def risk(
+        self,
+        weights: Weights = None,
+        level: float = 0.01,
+        *,
+        last: int | None = None,
+        money: bool | None = None,
+        paths: int = 5000,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """Give a portfolio's one-step VaR and ES on each date, beside its loss. The weights are the same every date.
+
+        The state comes from earlier dates, but the parameters from all fitted ones: only the dates that `update` added
+        are out of sample.
+
+        Parameters
+        ----------
+        weights, money
+            As for `JointForecast.portfolio`.
+        level : float
+            The probability of the tail: 0.01 for a 99% VaR.
+        last : int, optional
+            Take only so many of the latest dates. By default all since the first of `dates`.
+        paths : int
+            Simulated for each date.
+        seed : int or Generator
+
+        Returns
+        -------
+        DataFrame
+            By date: `value_at_risk`, `expected_shortfall`, the `loss` that came, and the chance `pit` of a worse one.
+        """
+        level, paths = risk.check_level(level), limits.require_size("paths", paths, limits.PATHS)
+        risk.require_paths(paths, level)
+        first = max(self._position(self.dates[0]), self._first_of(last))
+        table = one_step_table(self, self.holdings(weights, money), first, [level], paths, whole_seed(seed))
+        columns = {"value_at_risk": table[f"var_{level:g}"], "expected_shortfall": table[f"es_{level:g}"]}
+        return pd.DataFrame(columns | {"loss": -table["gain"], "pit": table["pit"]})
+
+    # What comes next.
+
+    def forecast(
+        self, horizon: int = 1, seed: Seed = None, *, paths: int | None = None, exog: PanelExog = None
+    ) -> JointForecast:
+        """Forecast all series over the dates after the last one of `data`.
+
+        Parameters
+        ----------
+        horizon : int
+            How many observations.
+        seed : int or Generator, optional
+        paths : int, optional
+            The least number of paths to simulate. By default 100,000, and down to 10,000 for many series and steps, or
+            for margins that are slow to simulate: SV and mixtures.
+        exog : DataFrame, or dict of them by series, optional
+            The regressors of the dates to come, for the margins that name any.
+        """
+        horizon = limits.require_size("horizon", horizon, limits.HORIZON)
+        paths = None if paths is None else limits.require_size("paths", paths, limits.PATHS)
+        own_exog = self._own_exog(exog)
+        samples = {
+            name: named(name, partial(fit.sample_ahead, horizon, own_exog(name))) for name, fit in self.margins.items()
+        }
+        if (stale := self.scores.iloc[-_STALE:].isna().all()).any():
+            warn(
+                f"{listing(self.series[stale])}: no return on the last {_STALE} dates or more. The correlations have"
+                f" stood still since {place(self.scores.dropna().index, -1)}. Add the missing data, or fit without it.",
+                DataWarning,
+            )
+        count = _FORECAST_DRAWS if self.affordable(_FORECAST_DRAWS, 1) > 1 else 1
+        seed = whole_seed(seed)
+        own = {name: fit.forecast(horizon, seed, exog=own_exog(name)) for name, fit in self.margins.items()}
+        return JointForecast(Origin(self, len(self.scores), count, samples), paths, own, horizon, seed)
+
+    def _own_exog(self, exog: PanelExog) -> Callable[[Hashable], pd.DataFrame | None]:
+        of = as_panel_exog(exog, [fit.model for fit in self.margins.values()], list(self.series))
+        return lambda name: of(self.margins[name].model, name)
+
+    def update(self, new: PanelLike, *, exog: PanelExog = None) -> PortfolioFit:
+        """Move the margins and the correlations through later dates. The draws and S stay as they are.
+
+        Parameters
+        ----------
+        new : DataFrame, or dict of Series
+            The returns after each series' last one, in the same units. It may be ragged, and may lack series: the
+            correlations move on the dates that all have, also if their returns come in separate updates.
+        exog : DataFrame, or dict of them by series, optional
+            The regressors of those dates and of any after them.
+        """
+        table, own_exog = self._later(new), self._own_exog(exog)
+        margins, scores = {}, {}
+        for name, before in self.margins.items():
+            added = table[name].dropna() if name in table else before.sample.data.iloc[:0]
+            margins[name] = after = named(name, partial(before.update, added, exog=own_exog(name)))
+            later = named(name, partial(normal_scores, after, len(before.rows)))
+            scores[name] = pd.Series(np.append(self.scores[name].dropna(), later), after.sample.data.index)
+        return replace(self, margins=margins, scores=panel.joined(scores))
+
+    def _later(self, new: PanelLike) -> pd.DataFrame:
+        if isinstance(new, np.ndarray) and new.shape[1:] == self.series.shape:
+            new = pd.DataFrame(new, columns=self.series)
+        elif (
+            isinstance(new, pd.Series)
+            and len(new)
+            and new.index.isin(self.series).all()
+            and new.name not in self.series
+        ):
+            new = new.to_frame().T  # one row of a panel
+        table, old = panel.as_table(new, "new"), self.scores.index
+        for name in table:
+            if name not in self.series:
+                raise unknown_name("series in new", name, self.series)
+        numbered = pd.api.types.is_integer_dtype(old) and pd.api.types.is_integer_dtype(table.index)
+        if numbered and len(table) and table.index[0] == 0:  # plain values, numbered afresh
+            table.index += old[-1] + 1
+        return table
+
+    # Other forms.
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its margins, to one netCDF file that `load` opens. It replaces a file atomically."""
+        from bayesvol.portfolio.storage import write
+
+        write(self, path)
+
+    def own_verb(self, name: str) -> Callable[..., object]:
+        from bayesvol.portfolio.verdicts import verdict
+
+        if name != "verdict":
+            raise InputError(f"{name} fits its own models. Pass fit.model and fit.data, not the fit.")
+        return verdict
+
+    def heading(self) -> list[str]:
+        """Lines that say what was fitted, how, to which dates and with what problems."""
+        how = _METHODS[self.method] + (" ({} chains of {} draws)".format(*self.draws.shape) * self.is_posterior)
+        index, counts = self.scores.index, [fit.n_obs for fit in self.margins.values()]
+        fitted = index.isin(pd.concat([fit.sample.fitted().data for fit in self.margins.values()]).index)
+        spacing = f"{self.frequency.name} " if is_dated(index) else ""
+        own = f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else f"{counts[0]}"
+        return [
+            f"{self.model.name} by {how}{', with the composite likelihood of pairs' * self.is_composite}",
+            f"{len(self.series)} series of {self.units} {self.model.returns} returns, with {own} {spacing}observations."
+            f" The dependence used the {self.n_obs} that all share, {place(self.dates, 0)} to {place(self.dates, -1)}"
+            + ("" if fitted.all() else f"; updated through {(~fitted).sum()} more, to {place(index, -1)}"),
+            *(f"On the bound of {text}" for text in self.on_bound),
+            *(f"NOT CONVERGED: {problem}" for problem in self.problems),
+            *self.notes,
+        ]
+
+    @printed
+    def __repr__(self) -> str:
+        return "\n".join([*self.heading(), formatted(self.summary()).to_string()])
+
+    def _repr_html_(self) -> str:
+        title, *lines = map(html.escape, self.heading())
+        return f"<p><b>{title}</b><br>{'<br>'.join(lines)}</p>{formatted(self.summary()).to_html()}"

@@ -1,0 +1,194 @@
+"""The first stage: fit each series' own model, in parallel, and turn its returns into normal scores."""
+
+import os
+from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol import errors
+from bayesvol.data.regressors import Exog
+from bayesvol.data.series import place
+from bayesvol.data.settings import listing
+from bayesvol.errors import InputError, collected_warnings, unknown_name, warn
+from bayesvol.fit.blocks import laws_by_rows, thin
+from bayesvol.fit.fit import Fit, load
+from bayesvol.models.core.model import Model
+from bayesvol.parallel.fingerprint import fingerprint
+from bayesvol.parallel.run import run_tasks
+from bayesvol.parallel.tasks import Task, task_seed
+from bayesvol.portfolio.dcc import require_margin
+from bayesvol.studies.estimators import Estimator
+
+Margins = dict[Hashable, Fit]
+Result = TypeVar("Result")
+_MIXED_DRAWS = 50
+_FIT_FILE = "fit.nc"
+# Up to so many fits take less time than starting workers does.
+_FEW_POSTERIORS, _FEW_POINTS = 3, 64
+
+
+class MarginError(InputError):
+    """Some margins of a `DCC` could not be fitted. Those that finished are kept.
+
+    Attributes
+    ----------
+    failures : dict
+        The error of each series that failed.
+    margins : dict
+        The `Fit` of each other series. Pass it back as `margins=`, and they are not fitted again.
+
+    Examples
+    --------
+    >>> issubclass(bv.MarginError, bv.InputError)
+    True
+    """
+
+    def __init__(
+        self, message: str, failures: Mapping[Hashable, str] | None = None, margins: Margins | None = None
+    ) -> None:
+        super().__init__(message)
+        self.failures = dict(failures or {})
+        self.margins = dict(margins or {})
+
+
+@dataclass(frozen=True)
+class Running:
+    """Where the margins are fitted, as for `fit_many`."""
+
+    executor: Executor | str | None = None
+    workers: int | None = None
+    folder: str | os.PathLike[str] | None = None
+    progress: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One margin to fit."""
+
+    model: Model
+    data: pd.Series
+    history: pd.Series | None
+    exog: Exog
+
+
+def normal_scores(fit: Fit, first: int = 0) -> pd.Series:
+    """Φ⁻¹ of each date's probability transform, from the position `first` on, mixed over some of the draws."""
+    draws = thin(fit.flat_draws, min(len(fit.flat_draws), _MIXED_DRAWS))
+    tiny, parts = np.finfo(float).tiny, [np.empty(0)]
+    for rows, law in laws_by_rows(fit.model, draws, fit.sample, fit.rows[first:]):
+        x = fit.sample.values[0, rows]
+        below = law.cdf(x).mean(axis=0)
+        # The upper tail comes from its own side, since 1 - p loses its digits.
+        far = below > 1 - 1e-6
+        above = np.where(far, law.sf(x).mean(axis=0), 1 - below) if far.any() else 1 - below
+        parts.append(np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), tiny)))
+    scores = pd.Series(np.concatenate(parts), fit.sample.data.index[first:])
+    if scores.hasnans:
+        where = place(scores.index, int(scores.isna().argmax()))
+        raise InputError(f"{fit.model.name} gives no probability for the value at {where}. Check that value.")
+    return scores
+
+
+def checked_fits(given: Mapping[Hashable, Fit] | None, table: pd.DataFrame) -> Margins:
+    """Refuse finished margins that are not of the panel's series."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"margins must be a dict of fits by series, not a {type(given).__name__}.")
+    for name, fit in (given or {}).items():
+        if name not in table.columns:
+            raise unknown_name("series in margins", name, table.columns)
+        if not isinstance(fit, Fit):
+            raise InputError(f"margins holds finished fits, but {name!r} has a {type(fit).__name__}. Give DCC models.")
+        require_margin(fit.model)
+        own, data = table[name].dropna(), fit.sample.data
+        if len(own) != len(data) or not (np.array_equal(own, data) and (own.index == data.index).all()):
+            raise InputError(f"The fit of {name!r} in margins has other data than the panel. Leave it out of margins.")
+    return dict(given or {})
+
+
+def _fit_one(task: Task) -> dict[str, Any]:
+    estimator, job, seed = task.payload
+    with collected_warnings() as warned:
+        fit = estimator(job.model, job.data, seed, job.history, job.exog)
+        require_margin(fit.model)  # auto chooses its models by the look of the data
+        scores = normal_scores(fit).to_numpy()
+    if task.folder is not None:
+        fit.save(task.folder / _FIT_FILE)
+    return {"fit": None if task.folder else fit, "scores": scores, "warnings": warned}
+
+
+def fit_margins(
+    jobs: Mapping[Hashable, Job], finished: Margins, estimator: Estimator, seed: int, running: Running
+) -> tuple[Margins, dict[Hashable, pd.Series]]:
+    """Fit some margins. Give their fits and their scores, with those of the `finished` ones."""
+    executor = running.executor
+    few = _FEW_POSTERIORS if estimator.is_nuts else _FEW_POINTS
+    if executor is None and running.workers is None and len(jobs) <= few:
+        executor = "serial"
+    # A folder serves again after a series is mended, or with other settings: what differs is simply another task.
+    tasks = {
+        (str(name), fingerprint((estimator, job))[:16]): (estimator, job, task_seed(seed, str(name)))
+        for name, job in jobs.items()
+    }
+    results = run_tasks(
+        _fit_one,
+        tasks,
+        executor=executor,
+        workers=running.workers,
+        seed=seed,
+        folder=running.folder,
+        retry_failed=True,
+        progress=running.progress,
+        description="Fitting margins",
+    )
+    fits, failures, warned = dict(finished), {}, {}
+    scores = {}
+    for (name, job), result in zip(jobs.items(), results, strict=True):
+        if not result.ok:
+            failures[name] = str(result.error).removeprefix("InputError: ")
+            continue
+        fits[name] = result.value["fit"] or load(result.files[_FIT_FILE])
+        scores[name] = pd.Series(result.value["scores"], job.data.index)
+        warned[name] = result.value["warnings"]
+    if failures:
+        raise _failure(failures, fits, running.folder)
+    pass_on(warned)
+    return fits, scores | {name: named(name, partial(normal_scores, fit)) for name, fit in finished.items()}
+
+
+def _failure(failures: dict[Hashable, str], fits: Margins, folder: object) -> MarginError:
+    (name, cause), *others = failures.items()
+    more = f" Also failed: {listing([x for x, _ in others])}." if others else ""
+    kept = f"in {folder}, and the next run uses them" if folder else "in this error's margins: pass them as margins="
+    message = f"The margin of {name!r} failed. {cause.rstrip('.')}.{more}"
+    if fits:
+        message += f" The finished margins, {len(fits)} of {len(fits) + len(failures)}, are kept {kept}."
+    return MarginError(message, failures, fits)
+
+
+def named(name: Hashable, work: Callable[[], Result]) -> Result:
+    """Do something with one margin, and put its name on any error or warning."""
+    try:
+        with collected_warnings() as warned:
+            result = work()
+    except InputError as error:
+        raise InputError(f"{name!r}: {error}") from None
+    pass_on({name: warned})
+    return result
+
+
+def pass_on(warned: Mapping[Hashable, list[str]]) -> None:
+    """Give one warning of each category that the margins gave, with their names."""
+    by_category: dict[str, dict[Hashable, str]] = {}
+    for name, texts in warned.items():
+        for category, _, message in (text.partition(": ") for text in texts):
+            by_category.setdefault(category, {}).setdefault(name, message)
+    for category, messages in by_category.items():
+        (name, message), *others = messages.items()
+        more = f" Warnings of this kind also concern {listing([x for x, _ in others])}." if others else ""
+        warn(f"{name!r}: {message}{more}", getattr(errors, category))

@@ -1,0 +1,84 @@
+"""A portfolio's one-step distribution on each of many dates, from the dates before it.
+
+Driving paths through every margin on every date would take minutes. So each margin's quantiles are tabulated, and
+the copula's scores are looked up in the tables.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol.fit import risk
+from bayesvol.fit.blocks import slices, thin
+from bayesvol.models.portfolio.correlation import matrices
+from bayesvol.models.portfolio.paths import radii
+from bayesvol.portfolio.holdings import Holdings
+from bayesvol.portfolio.quantiles import interpolated_quantiles
+
+if TYPE_CHECKING:
+    from bayesvol.portfolio.fit import PortfolioFit
+
+_NODES, _BEND = 63, 4.0
+_RAREST = 1e-10
+_MOST_DRAWS = 20
+
+
+def one_step_table(
+    fit: PortfolioFit, holdings: Holdings, first: int, levels: Sequence[float], paths: int, seed: int
+) -> pd.DataFrame:
+    """By date from the position `first` on: `mean`, `variance`, `var_<level>`, `es_<level>`, `gain` and its `pit`.
+
+    A holding that has no return on a date, as on its market's holiday, gains nothing on it.
+    """
+    from bayesvol.models.portfolio.native.histories import summed_lookup
+
+    held, n_dates = holdings.positions, len(fit.scores)
+    draws = fit.dependence_draws(fit.affordable(_MOST_DRAWS, len(held)))
+    nu = np.array([draw.nu for draw in draws])[:, None]
+    each = math.ceil(paths / len(draws))
+    scores = fit.scores.to_numpy()
+    shared = np.where(np.isnan(scores).any(axis=1, keepdims=True), np.nan, scores[:, held])
+    correlations = matrices(shared, fit.unconditional[np.ix_(held, held)], draws, first)
+    gains = holdings.gains(np.nan_to_num(fit.data.to_numpy()[:, None, held]))[:, 0].sum(axis=1)
+    rows = []
+    for part in slices(n_dates - first, len(draws) * max(len(held) // 3, 8) * _NODES):
+        dates = np.arange(first, n_dates)[part]
+        for date, tables in zip(dates, _gain_tables(fit, holdings, dates, nu), strict=True):
+            # Each date has its own random numbers, so that later data cannot move it, and errors average out.
+            rng = np.random.default_rng([seed, date])
+            x = np.linalg.cholesky(next(correlations)) @ rng.standard_normal((len(draws), len(held), each))
+            x *= radii(nu[:, None], (len(draws), 1, each), rng)
+            simulated = summed_lookup(x, tables, _BEND).ravel()
+            tails = [figure for level in levels for figure in risk.path_risk(-simulated, level)]
+            ties = np.sum(simulated == gains[date])
+            rank = np.sum(simulated < gains[date]) + rng.random() * (ties + 1)
+            rows.append([simulated.mean(), simulated.var(), *tails, gains[date], rank / (len(simulated) + 1)])
+    names = ["mean", "variance", *(f"{name}_{level:g}" for level in levels for name in ("var", "es")), "gain", "pit"]
+    return pd.DataFrame(rows, fit.scores.index[first:], names)
+
+
+def _gain_tables(fit: PortfolioFit, holdings: Holdings, dates: np.ndarray, nu: np.ndarray) -> np.ndarray:
+    """Each holding's gain at a grid of the copula's scores, as (dates, draws, holdings, nodes)."""
+    grid = np.linspace(-1, 1, _NODES + 2)[1:-1]
+    x = _BEND * grid / (1 - abs(grid))
+    levels = np.tile(special.ndtr(x), (len(nu), 1)) if np.isinf(nu).all() else special.stdtr(nu, x)
+    levels = np.clip(levels, _RAREST, 1 - _RAREST)
+    tables = np.zeros((len(dates), len(nu), len(holdings.positions), _NODES))
+    for i, (name, exposure) in enumerate(zip(holdings.weights.index, holdings.exposures, strict=True)):
+        margin, present = fit.margins[name], fit.scores[name].notna().to_numpy()
+        if (traded := present[dates]).any():
+            rows = margin.sample.n_history + present.cumsum()[dates[traded]] - 1
+            law = margin.model.condition(thin(margin.flat_draws, len(nu)), margin.sample, rows)
+            if margin.model.is_garch_type:
+                quantiles = np.stack([law.quantile(level[:, None]) for level in levels.T], axis=-1)
+            else:
+                quantiles = interpolated_quantiles(law, levels)
+            # Far nodes, which no path reaches, can overflow.
+            tables[traded, :, i] = exposure * np.minimum(holdings.growth(quantiles.swapaxes(0, 1)), 1e100)
+    return tables

@@ -1,0 +1,142 @@
+"""Four questions about a portfolio's fit, each answered with the size of the miss and what to try."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesvol.errors import InputError, unknown_name
+from bayesvol.evaluation import questions, verdicts
+from bayesvol.evaluation.predictive import FEWEST_DATES
+from bayesvol.evaluation.questions import Finding, Scores
+from bayesvol.evaluation.tables import SIGNIFICANCE
+from bayesvol.fit import risk
+from bayesvol.models.portfolio.correlation import forms, matrices
+from bayesvol.models.portfolio.t_scores import normal_scores, t_scores
+from bayesvol.portfolio.fit import PortfolioFit
+from bayesvol.portfolio.holdings import Weights
+from bayesvol.seeds import Seed, whole_seed
+
+_JUDGED_RETURNS, _FEWEST_JUDGED = 100_000, 250
+_PATHS_IN_TAIL = 20
+
+
+def verdict(
+    fit: PortfolioFit,
+    series: Hashable | None = None,
+    *,
+    level: float = 0.01,
+    seed: Seed = 0,
+    weights: Weights = None,
+) -> pd.DataFrame:
+    """Judge the margins, the correlations, the joint tails and a portfolio's tail risk; or one `series` alone."""
+    if not isinstance(fit, PortfolioFit):
+        raise InputError(f"verdict takes one fit, not a {type(fit).__name__}.")
+    if series is None:
+        return judged(fit, recent_risk(fit, weights, level, seed), margin_verdicts(fit, level, seed), level)
+    if series not in fit.margins:
+        raise unknown_name("series", series, fit.series)
+    if weights is not None:
+        raise InputError("series asks for the verdict on one margin, which has no weights. Leave one of them out.")
+    return verdicts.verdict(fit.margins[series], level=level, seed=seed)
+
+
+def recent_risk(
+    fit: PortfolioFit, weights: Weights, level: float, seed: Seed, money: bool | None = None
+) -> pd.DataFrame:
+    """`fit.risk` on as many of the latest dates as take a few seconds."""
+    level, held = risk.check_level(level), fit.holdings(weights, None).positions
+    last = max(_JUDGED_RETURNS // len(held), _FEWEST_JUDGED)
+    return fit.risk(weights, level, last=last, money=money, paths=max(2000, round(_PATHS_IN_TAIL / level)), seed=seed)
+
+
+def margin_verdicts(fit: PortfolioFit, level: float, seed: Seed) -> dict[Hashable, pd.DataFrame]:
+    """Each margin's own verdict."""
+    if (n_dates := len(fit.scores.dropna())) < FEWEST_DATES:
+        raise InputError(f"{n_dates} shared observations are too few to judge. Pass at least {FEWEST_DATES}.")
+    seed = whole_seed(seed)
+    return {name: verdicts.verdict(margin, level=level, seed=seed) for name, margin in fit.margins.items()}
+
+
+def judged(
+    fit: PortfolioFit, history: pd.DataFrame, of_margins: dict[Hashable, pd.DataFrame], level: float
+) -> pd.DataFrame:
+    """Make the verdict from a portfolio's `recent_risk` and the `margin_verdicts`."""
+    unit = fit.frequency.unit
+    together, distance = _joint_scores(fit)
+    book = Scores(special.ndtri(history["pit"].to_numpy()), unit, True)
+    lead = f"Over {len(history):,} {unit}s, the portfolio's "
+    asked = {
+        "margins": list(_margins(of_margins)),
+        "correlation": list(_correlation(fit, Scores(together, unit, True))),
+        "joint tails": list(_joint_tails(fit, Scores(together, unit, True), Scores(distance, unit, False))),
+        "tail risk": [
+            Finding(x.p_value, lead + x.size if x.size[0].isdigit() else x.size, _heavier_tails(fit))
+            for x in questions.tail_risk(book, level, -1)
+        ],
+    }
+    rows = {}
+    for question, findings in asked.items():
+        worst = min(findings, key=lambda finding: finding.p_value)
+        p_value = min(worst.p_value * len(findings) * len(asked), 1.0)
+        ok = p_value >= SIGNIFICANCE
+        rows[question] = (ok, findings[0].size, "", p_value) if ok else (ok, worst.size, worst.fault, p_value)
+    names = pd.Index(list(rows), name="question")
+    table = verdicts.VerdictTable(list(rows.values()), names, ["ok", "finding", "remedy", "p_value"])
+    unsound = ["The fit did not converge, so this verdict is on parameters that cannot be trusted."]
+    table.attrs["notes"] = [*([] if fit.converged else unsound), *fit.notes]
+    return table
+
+
+def _joint_scores(fit: PortfolioFit) -> tuple[np.ndarray, np.ndarray]:
+    """For each shared date, the normal scores of the series' common move and of their distance from the centre."""
+    scores, n = fit.scores.dropna().to_numpy(), len(fit.series)
+    draw = fit.model.dependence.draw(fit.flat_draws.mean(axis=0))
+    # The first principal component, so that series that move against each other do not cancel.
+    common = np.linalg.eigh(fit.unconditional)[1][:, -1]
+    common *= np.copysign(1, common.sum())
+    variances = [common @ r[0] @ common for r in matrices(scores, fit.unconditional, [draw], 0)]
+    together = normal_scores(t_scores(scores, draw.nu) @ common / np.sqrt(variances), draw.nu)
+    form = forms(scores, fit.unconditional, [draw])[0][:, 0]
+    beyond = special.chdtrc(n, form) if np.isinf(draw.nu) else special.fdtrc(n, draw.nu, form / n)
+    return together, -special.ndtri(np.clip(beyond, 1e-15, 1 - 1e-15))
+
+
+# Here a finding's fault is the remedy itself.
+
+
+def _margins(tables: dict[Hashable, pd.DataFrame]) -> Iterator[Finding]:
+    worst = min(tables, key=lambda name: tables[name]["p_value"].min())
+    row = tables[worst].loc[tables[worst]["p_value"].idxmin()]
+    missing = [name for name, table in tables.items() if not table["ok"].all()]
+    size = f"{len(missing)} of {len(tables)} margins miss a question of their own verdict"
+    size += f". The worst is {worst!r}. {row['finding']}" if missing else "."
+    yield Finding(row["p_value"] * len(tables), size, f"{row['remedy']}, for the margin of {worst!r}")
+
+
+def _correlation(fit: PortfolioFit, together: Scores) -> Iterator[Finding]:
+    """If the correlations are right, nothing predicts the size of the common move."""
+    remedy = "a shorter sample, and a backtest: the correlations react to joint falls and rises alike"
+    remedy = remedy if fit.model.dynamic else "dynamic=True"
+    for found in reversed(list(questions.dynamics(together))):
+        yield Finding(found.p_value, found.size.replace("surprises", "the series' common moves"), remedy)
+
+
+def _joint_tails(fit: PortfolioFit, together: Scores, distance: Scores) -> Iterator[Finding]:
+    from scipy import stats
+
+    cases = [
+        (distance.z > special.ndtri(0.99), "The returns as a whole were among the forecast's most extreme 1% on"),
+        (together.z < special.ndtri(0.01), "The series fell together, beyond the forecast's 1% limit, on"),
+        (together.z > special.ndtri(0.99), "The series rose together, beyond the forecast's 1% limit, on"),
+    ]
+    for flags, text in cases:
+        p_value = stats.binomtest(int(flags.sum()), len(flags), 0.01).pvalue
+        yield Finding(float(p_value), f"{text} {together.share(flags)}.", _heavier_tails(fit))
+
+
+def _heavier_tails(fit: PortfolioFit) -> str:
+    if fit.model.copula == "normal":
+        return "copula='t'"
+    return "margins with dist='skewt', and a backtest: the copula treats joint falls and rises alike"
