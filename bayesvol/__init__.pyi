@@ -82,10 +82,12 @@ from .options.black_scholes import implied_vol as implied_vol
 from .options.calibration import calibrate as calibrate
 from .options.calibration import calibration_model as calibration_model
 from .options.comparison import compare_calibrations as compare_calibrations
+from .options.prediction import QuoteScore as QuoteScore
 from .options.pricing import price_options as price_options
 from .options.quotes import Quotes as Quotes
 from .options.quotes import prepare_quotes as prepare_quotes
 from .options.result import Calibration as Calibration
+from .options.simulated_quotes import simulate_quotes as simulate_quotes
 from .portfolio.book import PortfolioForecast as PortfolioForecast
 from .portfolio.dcc import DCC as DCC
 from .portfolio.fit import PortfolioFit as PortfolioFit

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayesvol as bv
-from reports.page import COLORS, SEED, Beside, Page, dates, number, panels, title
+from reports.page import COLORS, SEED, Beside, Page, dates, held_out_scores, number, panels, posterior_forecasts, title
 
 FILES = ("dem2gbp.csv", "nikkei_laurent.csv")
 
@@ -41,6 +41,7 @@ ARDIA = pd.DataFrame(
 )
 ERRORS = {"hessian": "Hessian", "opg": "outer product", "sandwich": "sandwich"}
 HORIZON = 120
+HELD_OUT = 250
 
 
 def write(page: Page, folder: Path) -> None:
@@ -111,6 +112,7 @@ def forecasts(page: Page, returns: pd.Series) -> None:
         beside `fit.forecast` and the spread of simulated paths. The figures are daily volatilities in percent."""
     )
     axes, rows, gaps, misses = panels(1, 2), [], [], []
+    scores = {}
     for ax, origin in zip(axes, ("2006-11-30", "2008-10-31"), strict=True):
         point, posterior = page.mle(bv.GARCH(), returns[:origin]), page.sample(bv.GARCH(), returns[:origin])
         ahead = point.forecast(HORIZON, seed=SEED, paths=20_000)
@@ -123,13 +125,15 @@ def forecasts(page: Page, returns: pd.Series) -> None:
         each = [dict(zip(p, draw, strict=True)) for draw in posterior.flat_draws[::10]]
         fixed = (bv.fix(bv.GARCH(), returns[:origin], draw).forecast(HORIZON, paths=1) for draw in each)
         low, high = np.quantile([one.table["volatility"] for one in fixed], [0.025, 0.975], axis=0)
+        mixed = posterior.forecast(HORIZON, seed=SEED, paths=1).table["volatility"]
+        scores[origin] = held_out_scores(point, posterior, returns[origin:].iloc[1 : HELD_OUT + 1])
         came = returns[origin:].iloc[1 : HORIZON + 1].abs()
         for i in (0, 9, HORIZON - 1):
             misses.append(abs(simulated[i] / formula[i] - 1))
             rows.append(
                 {"last day seen": origin, "days ahead": steps[i], "formula": formula[i]}
                 | {"MLE": ahead.table["volatility"].iloc[i], "simulated": simulated[i]}
-                | {"posterior": f"{number(low[i])} to {number(high[i])}"}
+                | {"posterior predictive": mixed.iloc[i], "credible interval": f"{number(low[i])} to {number(high[i])}"}
             )
         ax.plot(steps, came, ".", color="#8a94a0", markersize=4, label="size of the return that came")
         ax.fill_between(steps, low, high, color=COLORS[0], alpha=0.25, linewidth=0, label="95% posterior interval")
@@ -144,6 +148,9 @@ def forecasts(page: Page, returns: pd.Series) -> None:
         "the doubt about the parameters alone, widens with the horizon.",
     )
     page.figure("forecasts", axes, "Volatility forecasts from a calm day and from a day of crisis")
+    page.heading("Forecasts from the posterior", 3)
+    page.text(f"Both fits forecast each of the {HELD_OUT} days after the last one that they saw.")
+    posterior_forecasts(page, scores, "last day seen")
 
 
 def _volatility_ahead(p: dict[str, float], tomorrow: float, steps: np.ndarray) -> np.ndarray:
@@ -164,7 +171,8 @@ def benchmark(page: Page, model: bv.Model, returns: pd.Series, paper: pd.DataFra
     gaps = (ours / paper - 1).abs()
     errors = gaps.iloc[1:].stack()
     page.text(
-        page.claim(gaps.loc["estimate"] < 1e-3, "We reproduce the estimates:"),
+        page.claim(not beside.outside, "We reproduce the estimates."),
+        page.claim(gaps.loc["estimate"] < 1e-3, "They are also our maximum:"),
         f"the largest relative difference is {gaps.loc['estimate'].max():.1g}. Among the standard errors it is",
         f"{errors.max():.1g}, for {errors.idxmax()[1]}. The log-likelihood is {fit.loglik:.4f}.",
     )

@@ -1,19 +1,39 @@
 """Generalized autoregressive gamma processes (Feunou 2023): realized variance, two estimators, and options."""
 
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 import bayesvol as bv
-from reports.page import COLORS, SEED, Beside, Page, dates, listed, number, p_value, panels, span, title
+from reports import garg_options
+from reports.page import (
+    COLORS,
+    SEED,
+    Beside,
+    Page,
+    correlogram,
+    dates,
+    held_out_scores,
+    listed,
+    number,
+    p_value,
+    panels,
+    posterior_forecasts,
+    span,
+    title,
+)
 
 FILES = ("spx_rv5_oxfordman.csv", "spx_options.csv")
 MODELS = {"ARG0": bv.ARG(), "ARG1": bv.ARG(q=1), "ARG2": bv.ARG(q=2), "MARG": bv.MARG(), "GARG": bv.GARG()}
 LAGS = 50
+THETAS = (0.3, 0.6, 0.8, 1)
+MOST_PERSISTENCE = 0.98
 
 # Table 1.
 ESTIMATES: dict[str, dict[str, Any]] = {
@@ -47,24 +67,6 @@ SIMULATED = {
 LENGTHS = [1000, 4000]
 REPLICATIONS = 50
 
-# Tables 2 and 3: IVRMSE in percent, in all and then in six groups.
-IVRMSE = {"ARG0": 5.493, "ARG1": 4.199, "ARG2": 4.199, "MARG": 3.945, "GARG": 3.862}
-GROUPED = {
-    "delta": {
-        "ARG0": (6.284, 4.721, 4.739, 5.465, 5.737, 5.318),
-        "ARG1": (5.183, 2.985, 3.046, 3.335, 4.018, 4.414),
-        "ARG2": (5.184, 2.985, 3.045, 3.335, 4.017, 4.413),
-        "MARG": (4.032, 3.078, 2.924, 3.676, 4.202, 5.727),
-        "GARG": (3.985, 2.757, 2.910, 3.034, 3.375, 4.490),
-    },
-    "maturity": {
-        "ARG0": (5.845, 5.205, 5.525, 5.673, 5.532, 5.525),
-        "ARG1": (4.344, 4.270, 4.076, 3.937, 4.265, 4.356),
-        "ARG2": (4.344, 4.270, 4.075, 3.937, 4.264, 4.355),
-        "MARG": (4.208, 4.094, 3.943, 3.528, 3.886, 3.724),
-        "GARG": (3.736, 3.953, 3.710, 3.677, 4.293, 3.947),
-    },
-}
 Fits = dict[str, bv.Fit]
 
 
@@ -88,11 +90,15 @@ def write(page: Page, folder: Path) -> None:
         {listed(sorted(set(quotes.table["quote_date"].dt.year)))}. The paper has 21,283 quotes from OptionMetrics, on
         the Wednesdays of 1996 to 2013, and only the six most liquid strikes of each expiry. We do not have them.""",
     )
-    estimates(page, fits)
+    results = estimates(page, fits)
+    likelihood_ratios(page, fits)
+    moments_by_parameter(page)
     implied_moments(page, fits)
+    correlations(page, fits)
     residuals(page, fits)
+    held_out(page, results, 252 * daily["2018":])
     simulation(page)
-    options(page, quotes, daily)
+    garg_options.write(page, MODELS, folder / FILES[1], daily)
 
 
 def _by_label(params: dict[str, Any]) -> dict[str, float]:
@@ -103,7 +109,7 @@ def _by_label(params: dict[str, Any]) -> dict[str, float]:
     return labelled
 
 
-def estimates(page: Page, fits: Fits) -> None:
+def estimates(page: Page, fits: Fits) -> dict[str, Beside]:
     results = {
         name: Beside(_by_label(ESTIMATES[name]), fit, page.sample(fit.model, fit.data, draws=500))
         for name, fit in fits.items()
@@ -122,7 +128,7 @@ def estimates(page: Page, fits: Fits) -> None:
     page.points(
         page.claim(
             [not results[name].outside for name in ("ARG0", "ARG1", "ARG2")],
-            "**We reproduce the three ARG models**: every estimate of the paper's is inside our interval.",
+            "**We reproduce the estimates of the three ARG models.**",
         ),
         page.claim(ranked[0] == "GARG", "**We reproduce the main result**, that GARG fits best:")
         + f" here by {garg.loglik - fits[ranked[1]].loglik:.0f} in log-likelihood.",
@@ -135,7 +141,73 @@ def estimates(page: Page, fits: Fits) -> None:
             "**We do not reproduce MARG**, which here ranks below ARG1.",
         )
         + """ Our filter differs from the paper's, and the paper's estimates do not give the moments that it prints for
-        them (next table).""",
+        them (see the implied moments).""",
+    )
+    return results
+
+
+def likelihood_ratios(page: Page, fits: Fits) -> None:
+    null, *others = fits
+    ratios = {name: 2 * (fits[name].loglik - fits[null].loglik) for name in others}
+    added = {name: fits[name].flat_draws.size - fits[null].flat_draws.size for name in others}
+    p_values = {name: stats.chi2.sf(ratios[name], added[name]) for name in others}
+    page.heading(f"Likelihood ratios against {null}")
+    page.table(
+        {"model": name, "added parameters": added[name], "statistic, paper": 2 * (LOGLIKS[name] - LOGLIKS[null])}
+        | {"statistic, ours": ratios[name], "p-value, paper": "0.00", "p-value, ours": p_value(p_values[name])}
+        for name in others
+    )
+    page.text(
+        page.claim(max(p_values.values()) < 0.005, f"**We reproduce Table 1's last row**: every model beats {null}."),
+        f"""The p-values are chi-square ones, which are only a guide. The null lies on a bound of each wider model,
+        where GARG's theta and the split of MARG's nu have no effect. But the least statistic is
+        {min(ratios.values()):.0f}.""",
+    )
+
+
+def moments_by_parameter(page: Page) -> None:
+    model, fixed = bv.GARG(), {name: ESTIMATES["GARG"][name] for name in ("nu", "scale", "phi")}
+    tables = {}
+    for theta in THETAS:
+        rows = {}
+        for beta in np.linspace(0.01, MOST_PERSISTENCE - fixed["phi"], 30) / theta:
+            params = fixed | {"beta": beta, "theta": theta}
+            moments, cumulants = _implied(model, params), model.cumulant_correlations(params)
+            first = model.correlations(params, 1).iloc[0]
+            rows[beta] = moments[["100 √sd", "skewness", "kurtosis"]].to_dict() | {
+                "lag 1 of x less that of x²": first["x_x"] - first["x2_x2"],
+                "correlation of cumulants 1 and 2": cumulants.loc[1, 2],
+                "correlation of cumulants 1 and 4": cumulants.loc[1, 4],
+            }
+        tables[theta] = pd.DataFrame(rows).T
+    axes = panels(2, 3, 2.7, sharex=True)
+    for ax, column in zip(axes.flat, tables[1], strict=True):
+        for color, (theta, table) in zip(COLORS, tables.items(), strict=False):
+            ax.plot(table[column], color=color, label=f"theta = {theta:g}")
+        title(ax, column)
+    for ax in axes[1]:
+        ax.set(xlabel="beta")
+    axes[0, 2].legend(frameon=False)
+    page.heading("How beta and theta move the moments")
+    page.text(
+        f"""As in the paper's Figure 1, nu, scale and phi have its estimates. Each line ends at a persistence of
+        {MOST_PERSISTENCE}. With theta = 1 the model is ARG1."""
+    )
+    page.figure(
+        "moments", axes, "GARG's unconditional moments and the correlations of its cumulants, by beta and theta"
+    )
+    linked = {theta: table["correlation of cumulants 1 and 4"].min() for theta, table in tables.items()}
+    steps = pd.concat(table.diff().dropna() for table in tables.values())
+    page.text(
+        page.claim(
+            [steps["100 √sd"] > 0, steps["skewness"] < 0, steps["kurtosis"] < 0],
+            "**We reproduce the figure's finding**: the spread rises with beta, and the skewness and kurtosis fall.",
+        ),
+        page.claim(
+            [np.isclose(least, 1) == (theta == 1) for theta, least in linked.items()],
+            "The conditional cumulants are perfectly correlated only at theta = 1.",
+        ),
+        f"Elsewhere the correlation of the first and the fourth falls as low as {min(linked.values()):.2f}.",
     )
 
 
@@ -175,8 +247,6 @@ def implied_moments(page: Page, fits: Fits) -> None:
     page.text('The first two columns are what the paper calls "Avg" and "Vol", judging by its own estimates.')
     page.table(rows)
     agrees = (theirs / MOMENTS[theirs.columns] - 1).loc[["100 √mean", "100 √sd", "lag 1"]].abs().max() < 0.01
-    memory = acf(data, nlags=LAGS)[1:]
-    implied = {name: _autocorrelations(fit.model, fit.params) for name, fit in fits.items()}
     page.text(
         page.claim(
             agrees == (agrees.index != "MARG"),
@@ -191,30 +261,56 @@ def implied_moments(page: Page, fits: Fits) -> None:
         ),
         """The paper's sample moments are far milder than ours, although its ARG estimates agree with ours. We do not
         know why; leaving out the largest days would have that effect on the moments.""",
-        f"""Nor does any model have the data's memory: at lag 20 the autocorrelation is {memory[19]:.2f}, and the
-        models' at most {max(x[19] for x in implied.values()):.2f}.""",
     )
-    ax, lags = panels(1, 1, 3.4), np.arange(1, LAGS + 1)
-    ax.plot(lags, memory, "k.", label="data")
-    for color, (name, values) in zip(COLORS[::-1], implied.items(), strict=True):
-        ax.plot(lags, values, color=color, label=name)
-    ax.set(xlabel="lag (days)", ylabel="autocorrelation")
-    ax.legend(frameon=False, ncols=6)
-    title(ax, "Realized variance, and each model at our MLE")
-    page.figure("memory", ax, "Autocorrelations of realized variance and of the five models")
+
+
+def correlations(page: Page, fits: Fits) -> None:
+    x, lags = fits["GARG"].data, np.arange(1, LAGS + 1)
+    powers = {"x": x, "x2": x**2}
+    implied = {name: fit.model.correlations(fit.params, LAGS) for name, fit in fits.items() if name != "MARG"}
+    implied["MARG"] = pd.DataFrame({"x_x": _autocorrelations(fits["MARG"].model, fits["MARG"].params)}, lags)
+    implied["paper's GARG"] = bv.GARG().correlations(ESTIMATES["GARG"], LAGS)
+    axes, observed = panels(2, 2, 2.8, sharex=True, sharey=True), pd.DataFrame(index=lags)
+    for ax, (earlier, later) in zip(axes.flat, product(powers, powers), strict=True):
+        column = f"{later}_{earlier}"
+        observed[column] = [powers[later].corr(powers[earlier].shift(lag)) for lag in lags]
+        ax.plot(observed[column], "k.", label="data")
+        for color, (name, table) in zip([*COLORS[::-1], "#555555"], implied.items(), strict=True):
+            if column in table:
+                ax.plot(table[column], "--" if name == "paper's GARG" else "-", color=color, label=name)
+        ax.set(xlabel="lag h (days)", ylabel="correlation")
+        ax.label_outer()
+        title(ax, f"{earlier}[t] with {later}[t+h]".replace("2", "²"))
+    axes[0, 0].legend(frameon=False, ncols=3)
+    page.heading("Autocorrelations and cross-correlations")
+    page.text(
+        """This is Figure 1 of the paper's appendix, with each model at our MLE, and GARG at the paper's estimates too.
+        For MARG we have the first panel only. The paper finds that GARG follows the data best."""
+    )
+    page.figure("memory", axes, "Correlations of realized variance and its square with their past, in data and models")
+    misses = pd.DataFrame({name: np.sqrt(((table - observed) ** 2).mean()) for name, table in implied.items()})
+    page.table(
+        {f"root mean square miss over {LAGS} lags": ax.get_title("left")}
+        | {name: f"{miss:.3f}" for name, miss in misses.loc[column].dropna().items()}
+        for ax, column in zip(axes.flat, observed, strict=True)
+    )
+    at_mle = misses.drop(columns="paper's GARG")
+    longest = max(implied[name].loc[20, "x_x"] for name in fits)
+    page.text(
+        page.claim(longest < observed.loc[20, "x_x"] / 2, "**At the MLE no model has the data's memory.**"),
+        f"""At lag 20 the autocorrelation is {observed.loc[20, "x_x"]:.2f}, and the models' at most {longest:.2f}. GARG
+        is nearest in {(at_mle.idxmin(axis=1) == "GARG").sum()} of the four panels.""",
+        page.claim(misses.idxmin(axis=1) == "paper's GARG", "With the paper's estimates it is nearest in all four."),
+    )
 
 
 def residuals(page: Page, fits: Fits) -> None:
     fits = fits | {"paper's GARG": bv.fix(bv.GARG(), fits["GARG"].data, ESTIMATES["GARG"])}
-    band, lags = 1.96 / np.sqrt(fits["GARG"].n_obs), np.arange(1, LAGS + 1)
     axes, outside = panels(2, len(fits), 2.3, sharex=True, sharey="row"), {}
     for column, (name, fit) in zip(axes.T, fits.items(), strict=True):
         z = fit.residuals()["residual"]
         for ax, (label, values) in zip(column, {"z": z, "z²": z**2}.items(), strict=True):
-            found = acf(values, nlags=LAGS)[1:]
-            outside[label, name] = int(np.sum(np.abs(found) > band))
-            ax.axhspan(-band, band, color="#8a94a0", alpha=0.3, linewidth=0)
-            ax.vlines(lags, 0, found, color=COLORS[0], linewidth=1.2)
+            outside[label, name] = correlogram(ax, acf(values, nlags=LAGS)[1:], fit.n_obs)
             ax.set(xlabel="lag (days)", ylabel=f"autocorrelation of {label}")
             ax.label_outer()
         title(column[0], name)
@@ -241,6 +337,22 @@ def residuals(page: Page, fits: Fits) -> None:
             those that fit the whole density best.""",
         ),
     )
+
+
+def held_out(page: Page, results: dict[str, Beside], later: pd.Series) -> None:
+    page.heading("Forecasts out of sample")
+    page.text(f"The paper has no such test. Each fit forecasts the next {len(later)} days, {dates(later)}.")
+    scores = {name: held_out_scores(x.point, x.posterior, later) for name, x in results.items()}
+    posterior_forecasts(page, scores, "model")
+    ours = scores["GARG"]["posterior"]
+    rivals = {name: x["posterior"] for name, x in scores.items() if name != "GARG"}
+    leads = {name: 1000 * (ours - x).mean() for name, x in rivals.items()}
+    page.table(
+        {"GARG's posterior against that of": name, "gain": f"{leads[name]:.1f}"}
+        | {"p-value": p_value(bv.diebold_mariano(ours, x).p_value)}
+        for name, x in rivals.items()
+    )
+    page.text(page.claim(min(leads.values()) > 0, "**GARG also has the best score out of sample.**"))
 
 
 def simulation(page: Page) -> None:
@@ -290,55 +402,3 @@ def simulation(page: Page) -> None:
         paper's GMM medians barely move with the size, as if its search often stayed at one point, and its mean theta
         is above 1, outside the parameter space.""",
     )
-
-
-def options(page: Page, quotes: bv.Quotes, daily: pd.Series) -> None:
-    fits = {name: page.checked(bv.calibrate(model, quotes, daily, units="decimal")) for name, model in MODELS.items()}
-    table = bv.compare_calibrations(fits, against="ARG0")
-    page.heading("Option errors")
-    page.text(
-        """Each model's risk-neutral parameters are fitted to the quotes by maximum likelihood. IVRMSE is the root mean
-        square error of implied volatility, in percentage points. The paper's figures, in brackets, are for other
-        quotes, so compare rankings and not levels. The p-value is Diebold and Mariano's, against ARG0."""
-    )
-    page.table(
-        {"model": name, "IVRMSE": f"{100 * fit.ivrmse:.2f} ({IVRMSE[name]:.2f})"}
-        | {"ratio to ARG0": f"{table.loc[name, 'ratio']:.3f} ({IVRMSE[name] / IVRMSE['ARG0']:.3f})"}
-        | {"p-value": "" if name == "ARG0" else p_value(table.loc[name, "p_value"])}
-        | {"log-likelihood": fit.loglik, "on the bound of": ", ".join(f"`{x}`" for x in fit.on_bound)}
-        for name, fit in fits.items()
-    )
-    wins = {}
-    for by, heading in {"delta": "call delta", "maturity": "calendar days"}.items():
-        groups = {name: fit.ivrmse_by(by) for name, fit in fits.items()}
-        errors = 100 * pd.DataFrame({name: group["ivrmse"] for name, group in groups.items()})
-        wins[by] = errors.idxmin(axis=1) == "GARG"
-        page.table(
-            {heading: group, "quotes": groups["GARG"].loc[group, "quotes"]}
-            | {name: f"{x:.2f} ({GROUPED[by][name][i]:.2f})" for name, x in row.items()}
-            for i, (group, row) in enumerate(errors.iterrows())
-        )
-    errors = fits["GARG"].errors
-    puts, calls = (errors.loc[side, "error"].mean() for side in (errors["delta"] >= 0.7, errors["delta"] < 0.3))
-    gain = 1 - table.loc["GARG", "ratio"]
-    page.text(
-        page.claim(
-            table["ivrmse"].idxmin() == "GARG", "**We reproduce the ranking at the top**: GARG has the least error,"
-        ),
-        f"""in all and in {wins["delta"].sum()} of {len(wins["delta"])} groups by delta and {wins["maturity"].sum()} of
-        {len(wins["maturity"])} by maturity.""",
-        page.claim(
-            gain < 0.1 and (table["p_value"].dropna() > 0.05).all(),
-            "**We do not reproduce the size of its lead**, and no gain over ARG0 is significant on these few dates.",
-        ),
-        f"GARG lowers the error by {gain:.0%}, against the paper's {1 - IVRMSE['GARG'] / IVRMSE['ARG0']:.0%}.",
-        page.claim(puts > 0 > calls, "All five models have a symmetric smile, and the market's is skewed:"),
-        f"""GARG's volatility is {100 * puts:.1f} points too low on average at deltas from 0.7, and {-100 * calls:.1f}
-        too high under 0.3. Our quotes, unlike the paper's, include every strike, so that fault weighs heavily.""",
-        page.claim(
-            fits["GARG"].on_bound,
-            "GARG's estimate is on the edge of its parameter space, so we do not compare risk-neutral parameters.",
-        ),
-    )
-    ax = bv.plot.calibration_smiles(fits["GARG"], ax=panels(1, 1, 3.8))
-    page.figure("smiles", ax, "The last date's implied volatilities, and GARG's symmetric smiles")

@@ -5,9 +5,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.stattools import acf, pacf
 
 import bayesvol as bv
-from reports.page import COLORS, SEED, Beside, Page, dates, listed, panels, published, span, title
+from reports.page import (
+    COLORS,
+    SEED,
+    Beside,
+    Page,
+    correlogram,
+    dates,
+    held_out_scores,
+    listed,
+    p_value,
+    panels,
+    posterior_forecasts,
+    published,
+    span,
+    title,
+)
 
 FILES = ("tepix.csv",)
 REPLICATIONS = 200
@@ -38,11 +56,22 @@ CRITERIA = {
 }
 CHOSEN = {"omega": 0.3051, "alpha": 0.2113, "beta[1]": 0.1812, "beta[2]": 0.1521, "beta[3]": 0.1210}
 PAPER_WEEKS = 152
+# The paper's Ljung-Box test of the Pearson residuals: lags, degrees of freedom and statistic.
+LAGS, FREEDOM, LJUNG_BOX = 15, 14, 15.0825
+HELD_OUT = 52
+# By location, distribution, p and q.
+Fits = dict[tuple[str, str, int, int], bv.Fit]
+EXAMINED = {
+    "Gumbel (1,3), location zero": ("zero", "Gumbel", 1, 3),
+    "Gumbel (1,1), free location": ("constant", "Gumbel", 1, 1),
+    "normal (1,1), free location": ("constant", "normal", 1, 1),
+}
 
 
 def write(page: Page, folder: Path) -> None:
-    closes = bv.read_series(folder / FILES[0])["2012-11-11":"2015-09-09"]
-    weekly = bv.log_returns(closes.resample("W-WED").last().dropna())
+    closes = bv.read_series(folder / FILES[0])["2012-11-11":].resample("W-WED").last().dropna()
+    returns = bv.log_returns(closes)
+    weekly = returns[:"2015-09-09"]
     page.heading("Gumbel GARCH", 1)
     page.text(
         """Mohammadpour and Ziaeenejad give GARCH a Gumbel distribution. They compare Yule-Walker with maximum
@@ -58,7 +87,10 @@ def write(page: Page, folder: Path) -> None:
     )
     estimators(page)
     forecast_errors(page)
-    orders(page, weekly)
+    autocorrelations(page, closes[: weekly.index[-1]], weekly)
+    fits, posterior = orders(page, weekly)
+    pearson_residuals(page, fits)
+    held_out(page, fits, posterior, returns.iloc[len(weekly) :][:HELD_OUT])
 
 
 def estimators(page: Page) -> None:
@@ -173,7 +205,32 @@ def forecast_errors(page: Page) -> None:
     )
 
 
-def orders(page: Page, weekly: pd.Series) -> None:
+def autocorrelations(page: Page, closes: pd.Series, weekly: pd.Series) -> None:
+    axes = panels(2, 2, 2.6)
+    for ax, series, name in zip(
+        axes[0], (closes / 1000, weekly), ("TEPIX (thousands)", "Log returns (%)"), strict=True
+    ):
+        ax.plot(series, color=COLORS[0], linewidth=1)
+        ax.set_xticks(*zip(*((pd.Timestamp(year, 1, 1), year) for year in (2013, 2014, 2015)), strict=True))
+        title(ax, name)
+    found = {"Autocorrelations": acf(weekly, nlags=LAGS)[1:], "Partial autocorrelations": pacf(weekly, LAGS)[1:]}
+    for ax, (name, values) in zip(axes[1], found.items(), strict=True):
+        correlogram(ax, values, len(weekly))
+        ax.set(xlabel="lag (weeks)")
+        title(ax, name)
+    first = found["Autocorrelations"][0]
+    page.heading("The series and its autocorrelations")
+    page.figure("series", axes, "TEPIX, its weekly returns, and their autocorrelations and partial autocorrelations")
+    page.text(
+        f"This is the paper's Figure 1, with 95% bands. The first autocorrelation of the returns is {first:.2f}.",
+        page.claim(
+            first > 1.96 / np.sqrt(len(weekly)),
+            "That is beyond chance, and none of the paper's models has an autoregressive mean to take it up.",
+        ),
+    )
+
+
+def orders(page: Page, weekly: pd.Series) -> tuple[Fits, bv.Fit]:
     families = {"normal": bv.GARCH, "Gumbel": bv.GumbelGARCH}
     fits = {
         (mean, law, p, q): page.mle(family(p=p, q=q, mean=mean), weekly)
@@ -223,8 +280,69 @@ def orders(page: Page, weekly: pd.Series) -> None:
         weeks cannot tell the three betas apart, and the posterior is far from the MLE."""
     )
     point = fits["zero", "Gumbel", 1, 3]
-    page.table(Beside(CHOSEN, point, page.sample(point.model, weekly)).rows())
+    posterior = page.sample(point.model, weekly)
+    page.table(Beside(CHOSEN, point, posterior).rows())
     axes = panels(1, 3, 3.2, sharey=True)
     for ax, (mean, law) in zip(axes, [("constant", "normal"), ("zero", "Gumbel"), ("constant", "Gumbel")], strict=True):
         title(bv.plot.qq(fits[mean, law, 1, 1], ax), f"{law}, {columns[mean].removeprefix('ours, ')}")
     page.figure("qq", axes, "QQ plots of three models of order (1,1) on TEPIX")
+    return fits, posterior
+
+
+def pearson_residuals(page: Page, fits: Fits) -> None:
+    residuals = {name: fits[key].residuals()["residual"] for name, key in EXAMINED.items()}
+    rows = [
+        {
+            "model": "the paper's Gumbel (1,3)",
+            "Ljung-Box": LJUNG_BOX,
+            "p-value": p_value(stats.chi2.sf(LJUNG_BOX, FREEDOM)),
+        }
+    ]
+    p_values = {}
+    for name, z in residuals.items():
+        test, of_squares = (acorr_ljungbox(x, [LAGS], model_df=LAGS - FREEDOM).iloc[0] for x in (z, z**2))
+        p_values[name] = test["lb_pvalue"]
+        rows.append(
+            {"model": name, "Ljung-Box": test["lb_stat"], "p-value": p_value(test["lb_pvalue"])}
+            | {"p-value of the squares": p_value(of_squares["lb_pvalue"]), "mean": z.mean(), "sd": z.std()}
+            | {"skewness": z.skew(), "Shapiro-Wilk p-value": p_value(stats.shapiro(z).pvalue)}
+        )
+    chosen, z = next(iter(residuals.items()))
+    page.heading("Pearson residuals and the Ljung-Box test")
+    page.text(
+        f"""A Pearson residual is a return less its conditional mean, over its conditional standard deviation, here at
+        our MLE. The test has {LAGS} lags and {FREEDOM} degrees of freedom, as in the paper."""
+    )
+    page.table(rows)
+    page.text(
+        page.claim(p_values[chosen] < 0.05, "**We do not reproduce the finding that the residuals are independent.**"),
+        f"""The paper also finds them almost normal. That would count against its model, under which they are Gumbel,
+        with a skewness of {float(stats.gumbel_r.stats("s")):.2f}.""",
+    )
+    axes = panels(1, 3, 3.0)
+    correlogram(axes[0], acf(z, nlags=LAGS)[1:], len(z))
+    axes[0].set(xlabel="lag (weeks)")
+    quantiles = stats.norm.ppf((np.arange(len(z)) + 0.5) / len(z))
+    axes[1].plot(quantiles, np.sort(z), ".", color=COLORS[0])
+    axes[1].axline((0, 0), slope=1, color="#8a94a0", linewidth=1)
+    axes[1].set(xlabel="normal quantile", ylabel="residual")
+    grid, unit = np.linspace(-4, 4, 201), np.sqrt(6) / np.pi
+    axes[2].hist(z, bins=20, density=True, color=COLORS[0], alpha=0.4)
+    axes[2].plot(grid, stats.norm.pdf(grid), color=COLORS[1], label="normal")
+    axes[2].plot(grid, stats.gumbel_r.pdf(grid, -np.euler_gamma * unit, unit), color=COLORS[2], label="Gumbel")
+    axes[2].set(xlabel="residual")
+    axes[2].legend(frameon=False)
+    for ax, name in zip(axes, ("Autocorrelations", "Normal QQ plot", "Density"), strict=True):
+        title(ax, name)
+    page.figure("pearson", axes, "The paper's Figure 2: the Pearson residuals of Gumbel (1,3)")
+
+
+def held_out(page: Page, fits: Fits, chosen: bv.Fit, later: pd.Series) -> None:
+    page.heading("Forecasts from the posterior")
+    page.text(f"The paper has no test out of sample. We forecast the next {len(later)} weeks, {dates(later)}.")
+    scores = {}
+    for name, key in EXAMINED.items():
+        posterior = page.sample(fits[key].model, fits[key].data) if scores else chosen
+        scores[name] = held_out_scores(fits[key], posterior, later)
+    posterior_forecasts(page, scores, "model")
+    page.text(f"The best posterior is that of {max(scores, key=lambda name: scores[name]['posterior'].mean())}.")

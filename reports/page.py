@@ -149,6 +149,14 @@ def title(ax: Any, text: str) -> None:
     ax.set_title(text, loc="left", fontsize=10.5, fontweight="bold")
 
 
+def correlogram(ax: Any, values: np.ndarray, count: int) -> int:
+    """Draw autocorrelations from lag 1 with the 95% band of `count` independent values. Return how many leave it."""
+    band = 1.96 / np.sqrt(count)
+    ax.axhspan(-band, band, color="#8a94a0", alpha=0.3, linewidth=0)
+    ax.vlines(np.arange(1, len(values) + 1), 0, values, color=COLORS[0], linewidth=1.2)
+    return int(np.sum(np.abs(values) > band))
+
+
 class Beside:
     """A paper's estimates beside our MLE and our posterior's central 95% interval.
 
@@ -170,3 +178,36 @@ class Beside:
         point = {name: number(self.estimate[name], digits) + bound_mark(self.point, name) for name in paper}
         interval = {name: f"{number(low)} to {number(high)}" for name, (low, high) in self.interval.items()}
         return [(labels or {}) | {"": "paper"} | paper, {"": "MLE"} | point, {"": "posterior"} | interval]
+
+
+def held_out_scores(point: bv.Fit, posterior: bv.Fit, later: pd.Series) -> pd.DataFrame:
+    """Each later date's one-step log score under both fits, with the parameters held and the state moving."""
+    fits = {"MLE": point, "posterior": posterior}
+    return pd.DataFrame({name: fit.update(later).log_score().loc[later.index] for name, fit in fits.items()})
+
+
+def posterior_forecasts(page: Page, scores: Mapping[str, pd.DataFrame], label: str) -> pd.DataFrame:
+    """Add the table of some `held_out_scores`. Return each one's `gain` and the `p_value` of that gain."""
+    gains = pd.DataFrame(
+        {
+            "gain": {name: 1000 * (x["posterior"] - x["MLE"]).mean() for name, x in scores.items()},
+            "p_value": {name: bv.diebold_mariano(x["posterior"], x["MLE"]).p_value for name, x in scores.items()},
+        }
+    )
+    page.text(
+        """The log score is the mean log density of each held-out value given the earlier ones, with the parameters
+        held. The posterior's density is mixed over its draws. Its gain over the MLE is in thousandths of a nat, and
+        the p-value is Diebold and Mariano's."""
+    )
+    page.table(
+        {label: name, "observations": len(x)}
+        | {f"log score, {fit}": f"{x[fit].mean():.4f}" for fit in x}
+        | {"gain": f"{gains.loc[name, 'gain']:.1f}", "p-value": p_value(gains.loc[name, "p_value"])}
+        for name, x in scores.items()
+    )
+    better, clear = gains["gain"] > 0, gains["p_value"] < 0.05
+    page.text(
+        f"""The posterior forecasts better in {better.sum()} of these {len(gains)} rows. At the 5% level it is better in
+        {(better & clear).sum()} and worse in {(~better & clear).sum()}."""
+    )
+    return gains

@@ -16,10 +16,12 @@ from reports.page import (
     Page,
     bound_mark,
     dates,
+    held_out_scores,
     listed,
     number,
     p_value,
     panels,
+    posterior_forecasts,
     published,
     span,
     title,
@@ -90,6 +92,7 @@ def write(page: Page, folder: Path) -> None:
     }
     estimates(page, results, splits)
     normality(page, results, splits, notes)
+    forecasts(page, results, splits)
     widths(page, results)
     index(page, bv.simple_returns(bv.read_series(folder / FILES[1], "close_price")))
 
@@ -106,6 +109,13 @@ def estimates(page: Page, results: dict[str, Beside], splits: dict[str, Split]) 
     page.heading("Estimates")
     page.text(
         "The notes' t distribution is not scaled to unit variance, so our alpha and gamma are shown times (nu − 2)/nu."
+    )
+    priors = MODEL.with_default_priors("weak").describe_priors()
+    page.text(
+        f"""Every credible interval on this page rests on the weak priors, and not on the package's default market
+        priors. In our scale, with size the standard deviation of the fitted returns, they are
+        {listed(f"{name} ~ {prior}" for name, prior in priors.items())}, cut to the parameter space. Three years say
+        little, so other priors would move these intervals."""
     )
     rows, theirs, gains = [], {}, {}
     for name, result in results.items():
@@ -125,7 +135,8 @@ def estimates(page: Page, results: dict[str, Beside], splits: dict[str, Split]) 
     matched = [name for name, gain in gains.items() if abs(gain) < 0.01]
     others = [name for name in results if name not in matched]
     page.text(
-        page.claim(matched == ["AMZN"], "**We reproduce AMZN, and no other row.**"),
+        f"**We reproduce {listed(name for name, x in results.items() if not x.outside)}, and no other row.**",
+        page.claim(matched == ["AMZN"], "Only for AMZN are the notes' estimates also our maximum."),
         f"""In all, {outside} of the notes' {len(results) * len(PARAMETERS)} estimates lie outside our intervals. In
         {len(on_bound)} of their {len(results)} rows the persistence, alpha nu/(nu − 2) + beta, is within 0.002 of 1,
         the bound of stationarity.""",
@@ -165,6 +176,13 @@ def normality(page: Page, results: dict[str, Beside], splits: dict[str, Split], 
         {theirs.sum().sum()} of all {theirs.size}.""",
         page.claim(rejected.mean().mean() < 0.2, "We agree that the model passes most of these tests."),
     )
+
+
+def forecasts(page: Page, results: dict[str, Beside], splits: dict[str, Split]) -> None:
+    page.heading("Forecasts from the posterior")
+    page.text("Both fits forecast each day of the held-out year.")
+    scores = {name: held_out_scores(x.point, x.posterior, splits[name].held_out) for name, x in results.items()}
+    posterior_forecasts(page, scores, "series")
 
 
 def widths(page: Page, results: dict[str, Beside]) -> None:
@@ -225,9 +243,11 @@ def index(page: Page, returns: pd.Series) -> None:
         | {test: p_value(p) for test, p in tests[name].items()}
         for name, fit in fits.items()
     )
-    rows, summaries = [], {}
+    rows, summaries, scores = [], {}, {}
     for name in ("QGARCH, skew t", "power kernel", "quadratic power kernel"):
-        summaries[name] = page.sample(INDEX_MODELS[name], split.fitted, history=split.history, draws=500).summary()
+        posterior = page.sample(INDEX_MODELS[name], split.fitted, history=split.history, draws=500)
+        summaries[name] = posterior.summary()
+        scores[name] = held_out_scores(fits[name], posterior, split.held_out)
         point = fits[name].quantities()
         for label in [x for x in ("nu", "skew", "decay", "quad", "persistence") if x in point]:
             low, high = summaries[name].loc[label, ["lower", "upper"]]
@@ -265,3 +285,5 @@ def index(page: Page, returns: pd.Series) -> None:
     for ax, name in zip(axes, INDEX_MODELS, strict=False):
         title(bv.plot.qq(fits[name], ax), name)
     page.figure("qq", axes, "QQ plots of the S&P 500's residuals under three distributions of the innovations")
+    page.heading("Forecasts of the S&P 500 from the posterior", 3)
+    posterior_forecasts(page, scores, "model")

@@ -2,14 +2,30 @@
 
 import warnings
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayesvol as bv
-from reports.page import COLORS, SEED, Beside, Page, dates, listed, p_value, panels, published, span, title
+from reports.page import (
+    COLORS,
+    SEED,
+    Beside,
+    Page,
+    dates,
+    held_out_scores,
+    listed,
+    p_value,
+    panels,
+    posterior_forecasts,
+    published,
+    span,
+    title,
+)
 
 SOURCES = {"IBM": "ibm_ohlc_1998_2016.csv", "GE": "ge_ohlc_1998_2016.csv", "S&P 500": "spx_rv5_oxfordman.csv"}
 FILES = tuple(SOURCES.values())
@@ -61,6 +77,8 @@ FIGURE_ONE = {
     "RT": {"omega": 0, "beta": 0.92, "alpha": 0.073, "phi": 0.035},
     "GARCH(1,1)": {"omega": 0, "beta": 0.95, "alpha": 0.045},
 }
+# Figures 2 and 3.
+TYPICAL = {"omega": 0.003, "beta": 0.9, "alpha": 0.04, "phi": 0.02}
 # Table 15, in the order of MODELS.
 VIOLATION_RATIOS = {
     "IBM": (1.08, 0.98, 0.36, 0.78, 0.78, 0.76, 0.36, 0.54),
@@ -100,15 +118,19 @@ def write(page: Page, folder: Path) -> None:
         """The last file also has the five-minute realized variance that forecasts are scored against. We have none for
         IBM and GE in these years, so the paper's variance forecasts are repeated for the S&P 500 alone."""
     )
-    estimates(page, fits)
+    results = estimates(page, fits)
     test_of_phi(page, fits)
+    conditional_density(page, fits["RT", "S&P 500"])
     news_impact(page, fits)
     adjustment(page, fits)
-    forecasts(page, returns["S&P 500"], realized)
+    backtests = forecasts(page, returns["S&P 500"], realized)
+    tests_of_accuracy(page, backtests)
+    from_posterior(page, results, returns)
+    variance_from_posterior(page, backtests["whole"], returns["S&P 500"], realized)
     value_at_risk(page, returns)
 
 
-def estimates(page: Page, fits: Fits) -> None:
+def estimates(page: Page, fits: Fits) -> dict[tuple[str, str], Beside]:
     results = {}
     for (label, name), values in ESTIMATES.items():
         fit, printed = fits[label, name], dict(zip(NAMES[label], values, strict=True))
@@ -130,8 +152,7 @@ def estimates(page: Page, fits: Fits) -> None:
     page.text(
         page.claim(
             [bool(result.outside) != (key in close) for key, result in results.items()],
-            """**We reproduce RT and RT-L for GE and the S&P 500**, in that all the paper's estimates are inside our
-            intervals. **We do not reproduce IBM, nor RT-LF for any series.**""",
+            "**We reproduce RT and RT-L for GE and the S&P 500. We do not reproduce IBM, nor RT-LF for any series.**",
         ),
         f"""There the paper's estimates fall short of our maximum by
         {span((gain for key, gain in gains.items() if key not in close), ".0f")} in log-likelihood, against
@@ -143,6 +164,7 @@ def estimates(page: Page, fits: Fits) -> None:
             "As in the paper, RT-L weighs falls more than rises in every series.",
         ),
     )
+    return results
 
 
 def test_of_phi(page: Page, fits: Fits) -> None:
@@ -176,6 +198,65 @@ def test_of_phi(page: Page, fits: Fits) -> None:
         for ax, name in zip(row, SOURCES, strict=True):
             title(bv.plot.qq(fits[label, name], ax), f"{name}, {label}")
     page.figure("qq", axes, "QQ plots of GARCH and Real-time GARCH for the three series")
+
+
+def _density(e: np.ndarray, b: float, phi: float) -> np.ndarray:
+    """The density of e = z √(b + phi z²), for a standard normal z."""
+    root = np.sqrt(b**2 + 4 * phi * e**2)
+    volatility = np.sqrt((b + root) / 2)
+    return stats.norm.pdf(e / volatility) * volatility / root
+
+
+def _kurtosis(b: Any, phi: float) -> Any:
+    return (3 * b**2 + 30 * phi * b + 105 * phi**2) / (b + 3 * phi) ** 2
+
+
+def conditional_density(page: Page, fit: bv.Fit) -> None:
+    omega, beta, alpha, phi = TYPICAL.values()
+    usual = (omega + beta * phi + 3 * alpha * phi) / (1 - alpha - beta)
+    cases = {
+        "By the level of volatility": [(usual * factor, phi) for factor in (0.25, 1, 4)],
+        "By phi": [(usual, value) for value in (0.005, phi, 0.1)],
+    }
+    axes, z, rows, misses = panels(1, 3, 3.2), np.linspace(-40, 40, 8001), {}, []
+    for ax, (name, pairs) in zip(axes, cases.items(), strict=False):
+        for color, (b, weight) in zip(COLORS, pairs, strict=False):
+            sd = np.sqrt(b + 3 * weight)
+            density = sd * _density(sd * z, b, weight)
+            ax.plot(z, density, color=color, label=f"b = {b:.2f}, phi = {weight:g}")
+            rows[b, weight] = {"b": b, "phi": f"{weight:g}", "kurtosis": _kurtosis(b, weight)}
+            rows[b, weight]["by integration"] = np.average(z**4, weights=density)
+            model = replace(REAL_TIME["RT"], start=(b - omega) / (alpha + beta))
+            misses.append(
+                bv.fix(model, [2 * sd], TYPICAL | {"phi": weight}).loglik - np.log(_density(2 * sd, b, weight))
+            )
+        ax.plot(z, stats.norm.pdf(z), "k--", linewidth=1, label="normal")
+        ax.set(xlim=(-6, 6), yscale="log", ylim=(1e-6, 1), xlabel="return / conditional sd", ylabel="density")
+        ax.legend(frameon=False, fontsize=8, loc="lower center")
+        title(ax, name)
+    fitted = fit.params["phi"]
+    kurtosis = _kurtosis(fit.volatility()["volatility"] ** 2 - 3 * fitted, fitted)
+    axes[2].plot(kurtosis, color=COLORS[0], linewidth=1)
+    axes[2].tick_params("x", labelrotation=45)
+    title(axes[2], "Conditional kurtosis, S&P 500")
+    page.heading("The conditional density and kurtosis")
+    page.text(
+        f"""The paper's Figures 2 and 3 set omega, beta, alpha and phi to {listed(TYPICAL.values())}. The density
+        depends on the past only through b, the part of the squared volatility that is known the day before, whose
+        unconditional mean is then {usual:.2f}. We scale each density to unit variance. The third panel has our MLE
+        of RT."""
+    )
+    page.figure("density", axes, "Conditional densities of RT by b and by phi, and its conditional kurtosis by date")
+    page.table(rows.values())
+    page.text(
+        page.claim(np.abs(misses) < 1e-9, "The density is that of the package's likelihood."),
+        page.claim(
+            [row["kurtosis"] > 3 and abs(row["by integration"] - row["kurtosis"]) < 1e-3 for row in rows.values()],
+            "**We reproduce both figures' finding**: with normal innovations the tails are heavier than normal.",
+        ),
+        f"""The kurtosis rises with phi / b, so it is highest on calm days. On the S&P 500 it runs from
+        {span(kurtosis)}.""",
+    )
 
 
 def news_impact(page: Page, fits: Fits) -> None:
@@ -254,7 +335,7 @@ def _health(results: list[bv.Backtest]) -> str:
     return f"Of {len(refits) + failures} refits, {failures} failed and {(~refits['converged']).sum()} did not converge."
 
 
-def forecasts(page: Page, returns: pd.Series, realized: pd.Series) -> None:
+def forecasts(page: Page, returns: pd.Series, realized: pd.Series) -> dict[str, bv.Backtest]:
     paper = published("rtgarch_losses", ["period", "loss", "step", "model"])
     results = {
         period: _backtest(MODELS | NOVAS, returns[days], *counts, horizons=STEPS, proxy=realized, levels=())
@@ -328,6 +409,90 @@ def forecasts(page: Page, returns: pd.Series, realized: pd.Series) -> None:
     ax = bv.plot.backtest_losses(results["whole"], panels(1, 1, 4.0), "qlike", 1, "GARCH(1,1)")
     ax.legend(frameon=False, fontsize=8.5, loc="center left", bbox_to_anchor=(1, 0.5))
     page.figure("losses", ax, "Each model's summed one-day QLIKE less that of GARCH(1,1)")
+    return results
+
+
+def tests_of_accuracy(page: Page, results: dict[str, bv.Backtest]) -> None:
+    whole, columns = results["whole"], [(loss, step) for loss in LOSSES for step in STEPS]
+    names = list(MODELS | NOVAS)
+    spa = pd.DataFrame({key: {name: whole.spa(name, *key, seed=SEED).p_value for name in names} for key in columns})
+    page.heading("The SPA test and pairwise tests")
+    worst = whole.losses("mse", STEPS[-1]).mean()
+    page.text(
+        f"""A count of confidence sets is weak evidence, since a model with erratic losses is hard to exclude: at
+        {STEPS[-1]} days the MSE of {worst.idxmax()} is {worst.max() / worst.min():.1f} times the lowest.""",
+        page.claim(
+            whole.confidence_set("mse", STEPS[-1], seed=SEED).loc[worst.idxmax(), "included"], "Yet it is in the set."
+        ),
+        """So we add two tests. The first table has the p-value of Hansen's (2005) test of superior predictive ability,
+        on the whole sample, with each model in turn as the benchmark. A small one says that another model is
+        better.""",
+    )
+    page.table(
+        {"benchmark": name} | {f"{loss.upper()} {step}": p_value(p) for (loss, step), p in row.items()}
+        for name, row in spa.iterrows()
+    )
+    beaten = (spa < 0.05).sum(axis=1)
+    page.text(
+        f"""The paper's winner at one and five days is a real-time model. At the 5% level, the models that are beaten in
+        none of these columns are {listed(beaten.index[beaten == 0])}. RT is beaten in {beaten["RT"]}, and GARCH(1,1) in
+        {beaten["GARCH(1,1)"]}."""
+    )
+    page.text(
+        f"""The second table has Diebold-Mariano tests of every pair, over all {len(columns) * len(results)} columns of
+        the three periods. A cell counts the columns in which the row's model is better, and then those in which it is
+        worse, at the 5% level. The columns overlap, and the tests are not corrected for their number."""
+    )
+    wins = pd.DataFrame(0, names, names)
+    for result in results.values():
+        for loss, step in columns:
+            losses = result.losses(loss, step)
+            for a, b in combinations(names, 2):
+                test = bv.diebold_mariano(losses[a], losses[b], step)
+                if test.p_value < 0.05:
+                    wins.loc[(a, b) if test.statistic < 0 else (b, a)] += 1
+    page.table({"": a} | {b: "" if a == b else f"{wins.loc[a, b]} : {wins.loc[b, a]}" for b in names} for a in names)
+    against = {
+        name: f"{wins.loc[name, 'GARCH(1,1)']} : {wins.loc['GARCH(1,1)', name]}" for name in [*REAL_TIME, *NOVAS]
+    }
+    page.text(
+        f"Against GARCH(1,1) the counts are {listed(f'{count} for {name}' for name, count in against.items())}.",
+        page.claim(
+            wins.loc["RT", "GARCH(1,1)"] <= wins.loc["GARCH(1,1)", "RT"],
+            "**So the pairwise tests do not favour RT over GARCH either.**",
+        ),
+    )
+
+
+def from_posterior(page: Page, results: dict[tuple[str, str], Beside], returns: dict[str, pd.Series]) -> None:
+    page.heading("Forecasts from the posterior")
+    page.text("The fits of the first tables forecast each return of the days that the paper holds out.")
+    scores = {}
+    for (label, name), result in results.items():
+        _, fitted, count = SAMPLES[name]
+        later = returns[name].iloc[fitted : fitted + count]
+        scores[f"{label}, {name}"] = held_out_scores(result.point, result.posterior, later)
+    posterior_forecasts(page, scores, "model and series")
+
+
+def variance_from_posterior(page: Page, by_mle: bv.Backtest, returns: pd.Series, realized: pd.Series) -> None:
+    models = {name: MODELS[name].with_default_priors("weak") for name in (*REAL_TIME, "GARCH(1,1)")}
+    _, _, fitted, count = PERIODS["whole"]
+    result = bv.backtest(models, returns.iloc[: fitted + count], fitted, proxy=realized, levels=(), seed=SEED)
+    page.text(
+        f"""The next table repeats the whole sample's one-day forecasts of realized variance with the posterior, whose
+        draws are reweighted each day. {_health([result])}"""
+    )
+    rows = []
+    for name in models:
+        row = {"model": name}
+        for loss in LOSSES:
+            point, posterior = (x.losses(loss, 1)[name] for x in (by_mle, result))
+            row[f"{loss.upper()}, MLE"] = f"{point.mean():.3f}"
+            row[f"{loss.upper()}, posterior"] = f"{posterior.mean():.3f}"
+            row[f"{loss.upper()}, p-value"] = p_value(bv.diebold_mariano(posterior, point).p_value)
+        rows.append(row)
+    page.table(rows)
 
 
 def _starred(row: pd.Series) -> str:

@@ -97,6 +97,13 @@ def calibrate(
     units: Units = None,
     night: Night = None,
     method: Annotated[str, _option("--method", "mle|map|nuts", "The estimator.")] = "mle",
+    leverage: Annotated[bool, typer.Option("--leverage", help="Add the parameter rho, which skews the smile.")] = False,
+    hold_out: Annotated[
+        int | None, _option("--hold-out", "N", "Leave the last N quote dates out, and score the model on them.")
+    ] = None,
+    most_liquid: Annotated[
+        int | None, _option("--most-liquid", "N", "Keep the N strikes of each expiry with the highest volume.")
+    ] = None,
     min_days: Annotated[int, _option("--min-days", "N", "The shortest expiry, in calendar days.")] = 15,
     max_days: Annotated[int, _option("--max-days", "N", "The longest expiry, in calendar days.")] = 180,
     holidays: Annotated[
@@ -124,16 +131,18 @@ def calibrate(
     read = source.read(next(iter(specs.values())).model)
     calendar = {"nyse": "nyse", "none": None}.get(holidays.lower(), holidays.split(","))
     panel = bayesvol.prepare_quotes(
-        quotes, min_days=min_days, max_days=max_days, holidays=calendar, quote_date=quote_date
+        quotes, min_days=min_days, max_days=max_days, holidays=calendar, quote_date=quote_date, most_liquid=most_liquid
     )
     given: dict[str, Any] = {"units": units or _UNITS_OF_SOURCE.get(read.units or "")}
     given["night"] = 1.0 if night is None else night
+    given["leverage"] = leverage
     for spec in specs.values():  # refuse a bad last model before the first has run
         Panel.of(spec.model, panel, read.data, None, error_prior=None, **given)
+    fitted, later = (panel, None) if hold_out is None else panel.split(hold_out)
     out = make_folder(out)
     print_table(panel.dropped.to_frame(), f"Kept {len(panel):,} quotes")
 
-    results = {}
+    results, scores = {}, {}
     given |= {"method": estimation.method, "seed": seed, "progress": sys.stderr.isatty()}
     folders = {name: out if len(specs) == 1 else out / _folder_name(name) for name in specs}
     with result_folder(out) as files:
@@ -141,13 +150,22 @@ def calibrate(
             files.remove(out / "comparison.csv")
         for name, spec in specs.items():
             settings: dict[str, Any] = given | estimation.settings(spec) | ({} if cores is None else {"cores": cores})
-            results[name] = result = bayesvol.calibrate(spec.model, panel, read.data, **settings)
+            results[name] = result = bayesvol.calibrate(spec.model, fitted, read.data, **settings)
             files.save_fit(result.fit, make_folder(folders[name]) / "fit.nc")
-            _write(result, folders[name])
             advise(f"\n{result!r}")
-        _report_errors(results, out)
+            if later is None:
+                files.remove(folders[name] / "held_out.csv")
+            else:
+                scores[name] = result.score(later)
+                say(f"\n{scores[name]!r}")
+            _write(result, scores.get(name), folders[name])
+        _report_errors(scores or results, "Held-out IVRMSE" if scores else "IVRMSE", out)
+        if len(results) > 1:
+            comparison = bayesvol.compare_calibrations(results, held_out=later)
+            print_table(comparison, "Each model against the one above it")
+            write_table(comparison, out / "comparison.csv")
     for folder in folders.values():
-        say(f"\nWrote fit.nc, summary.json, errors.csv and smiles.png in {folder}.")
+        say(f"\nWrote fit.nc, summary.json, errors.csv{', held_out.csv' * bool(scores)} and smiles.png in {folder}.")
     say(f"\nWrote {'ivrmse.csv and comparison.csv' if len(specs) > 1 else 'ivrmse.csv'} in {out}.")
     return SUCCESS if all(result.converged for result in results.values()) else NOT_CONVERGED
 
@@ -157,19 +175,23 @@ def _folder_name(model_name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", model_name.lower()).strip("_")
 
 
-def _write(result: Any, folder: Path) -> None:
+def _write(result: Any, score: Any, folder: Path) -> None:
     from bayesvol.reporting.option_plots import calibration_smiles
 
-    write_table(result.errors, folder / "errors.csv")
+    write_table(result.predict(), folder / "errors.csv")
     summary = {"model": result.model.name, "method": result.method, "n_obs": len(result.quotes)}
-    names = ["converged", "problems", "on_bound", "params", "error_sd", "ivrmse"]
+    names = ["converged", "problems", "on_bound", "params", "error_sd", "error_params", "ivrmse", "advice"]
     names += [] if result.method == "nuts" else ["loglik", "aic", "bic"]
     summary |= {name: getattr(result, name) for name in names} | {"dropped": result.quotes.dropped.to_dict()}
+    summary["leverage"] = result.panel.leverage
+    if score is not None:
+        write_table(score.errors, folder / "held_out.csv")
+        summary["held_out"] = {"n_obs": len(score.errors), "ivrmse": score.ivrmse, "coverage": score.coverage}
     write_json(summary, folder / "summary.json")
-    _save_plot(calibration_smiles, result, folder / "smiles.png")
+    _save_plot(calibration_smiles, result if score is None else score, folder / "smiles.png")
 
 
-def _report_errors(results: dict[str, Any], out: Path) -> None:
+def _report_errors(results: dict[str, Any], title: str, out: Path) -> None:
     import pandas as pd
 
     from bayesvol.options.scores import GROUPS
@@ -179,12 +201,8 @@ def _report_errors(results: dict[str, Any], out: Path) -> None:
         each = {name: result.ivrmse_by(by) for name, result in results.items()}
         counts = next(iter(each.values()))["quotes"]
         tables[by] = pd.DataFrame({"quotes": counts} | {name: x["ivrmse"] for name, x in each.items()})
-        print_table(tables[by], f"IVRMSE by {by}")
+        print_table(tables[by], f"{title} by {by}")
     write_table(pd.concat(tables, names=["by", "group"]), out / "ivrmse.csv")
-    if len(results) > 1:
-        comparison = bayesvol.compare_calibrations(results)
-        print_table(comparison, "Each model against the one above it")
-        write_table(comparison, out / "comparison.csv")
 
 
 def _save_plot(plot: Any, source: Any, path: Path) -> None:

@@ -13,7 +13,7 @@ from bayesvol.errors import AccuracyWarning, InputError, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density
 from bayesvol.inference.point import Maximum, point_fit, require_free, settle
-from bayesvol.inference.search import box_limits
+from bayesvol.inference.search import box_limits, find_peak
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.registry import require_model
 
@@ -23,6 +23,13 @@ _SINGULAR = 1e-10  # of the largest eigenvalue of the conditions' correlations
 _DATES_PER_CONDITION = 10
 # Every member forgets its past within about 1/(1 − persistence) dates, and costs as much to evaluate.
 _MOST_PERSISTENCE = 0.9999
+_HUGE_BETA = 1000  # so theta is under 0.001, which no series can tell from 0
+_REJECTED = 0.01
+_FEWEST_MEMORIES = 10
+_TWO_STEP = (
+    "Iterating the weights led to no sound estimate, which suggests that the model does not hold. This is the two-step"
+    " estimate, with the weights of the maximum likelihood estimate."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,7 @@ class _Objective(Density):
     """Minus half of J under given weights, in the optimiser's coordinates."""
 
     def __init__(self, conditions: Conditions) -> None:
-        # The likelihood is never called, so nothing is compiled.
+        # The likelihood is seldom called, so it is not compiled here.
         self.target, self.kind = conditions.model.target(conditions.sample), "likelihood"
         self.conditions, self.size = conditions, len(self.target.space.slots)
         self.whitening = np.empty((0, 0))
@@ -77,6 +84,11 @@ class _Objective(Density):
         values, space = self.values(x), self.target.space
         persistence = self.conditions.model.persistence(space.layout.split(values))
         return persistence < _MOST_PERSISTENCE and all(wall >= 0 for wall in space.walls(values, self.target.scales))
+
+    def is_runaway(self, x: np.ndarray) -> bool:
+        """Whether the memory is over a tenth of the series. The weights then shrink, and draw the estimate further."""
+        persistence = self.conditions.model.persistence(self.target.space.layout.split(self.values(x)))
+        return bool((1 - persistence) * len(self.conditions.rows) < _FEWEST_MEMORIES)
 
     def weigh(self, x: np.ndarray) -> None:
         """Take the weights that are best if x is true. Directions without variance are dropped."""
@@ -101,6 +113,11 @@ class _Objective(Density):
         means = self.conditions.means(self.values(np.vstack([x, x + np.diag(steps)])))
         return self.whitening @ (means[1:] - means[0]).T / steps
 
+    def likeliest_point(self) -> np.ndarray:
+        """The maximum of the likelihood, which is consistent and needs no weights."""
+        x = find_peak(Density(self.target, "likelihood"), starts=1).x
+        return x if self.admits(x) else self.first_point()
+
     def first_point(self) -> np.ndarray:
         """The model's guess with the best normal pseudo-likelihood, which needs no weights."""
         conditions, guesses = self.conditions, [*self.target.guesses, {}]
@@ -113,27 +130,52 @@ class _Objective(Density):
         return points[misfit.sum(1).argmin()]
 
 
-def _iterate(objective: _Objective) -> tuple[np.ndarray, bool]:
-    """Alternate between the weights and the estimate. Return the estimate, and whether it settled."""
-    x = objective.first_point()
-    lower, upper = box_limits(objective, x)
-    x, stride, last_move = np.clip(x, lower, upper), 1.0, np.inf
+def _minimise(objective: _Objective, x: np.ndarray) -> optimize.OptimizeResult:
+    """Minimise J under the present weights."""
+    options = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-10, "gtol": None, "max_nfev": 60}
+    return optimize.least_squares(objective.residuals, x, objective.jacobian, box_limits(objective, x), **options)
+
+
+def _onto_bounds(objective: _Objective, found: optimize.OptimizeResult) -> np.ndarray:
+    """The solver only ever nears a bound. Within a hundredth of a standard error, it has arrived."""
+    lower, upper = box_limits(objective, found.x)
+    reach = 0.01 / np.maximum(np.linalg.norm(found.jac, axis=0), 1)
+    arrived = np.where((found.x - lower < reach) & (found.grad > 0), lower, found.x)
+    arrived = np.where((upper - found.x < reach) & (found.grad < 0), upper, arrived)
+    harmless = np.sum(objective.residuals(arrived) ** 2) < 2 * found.cost + _SETTLED
+    return arrived if harmless else found.x
+
+
+def _iterate(objective: _Objective, x: np.ndarray) -> np.ndarray | None:
+    """Alternate between the weights and the estimate. Return the estimate, or None if there is no sound one."""
+    stride, last_move = 1.0, np.inf
     for _ in range(_ROUNDS):
         objective.weigh(x)
-        options = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-10, "gtol": None, "max_nfev": 60}
-        found = optimize.least_squares(objective.residuals, x, objective.jacobian, (lower, upper), **options)
+        found = _minimise(objective, x)
+        if objective.is_runaway(found.x):
+            return None
         move = np.sum((objective.residuals(x) - found.fun) ** 2)
         if found.success and move < _SETTLED:
-            # The solver only ever nears a bound. Within a hundredth of a standard error, it has arrived.
-            reach = 0.01 / np.maximum(np.linalg.norm(found.jac, axis=0), 1)
-            arrived = np.where((found.x - lower < reach) & (found.grad > 0), lower, found.x)
-            arrived = np.where((upper - found.x < reach) & (found.grad < 0), upper, arrived)
-            harmless = np.sum(objective.residuals(arrived) ** 2) < 2 * found.cost + _SETTLED
-            return arrived if harmless else found.x, True
+            return _onto_bounds(objective, found)
         # Full strides can swing between two points for ever.
         stride = stride / 2 if move > 0.8 * last_move else min(1.25 * stride, 1.0)
         x, last_move = x + stride * (found.x - x), move
-    return found.x, False
+    return None
+
+
+def _search(objective: _Objective) -> tuple[np.ndarray, list[str], list[str]]:
+    """Return the estimate, its problems and its notes."""
+    first = objective.first_point()
+    if (x := _iterate(objective, np.clip(first, *box_limits(objective, first)))) is not None:
+        return x, [], []
+    # Where the model does not hold, the weights and the estimate need have no fixed point.
+    first = objective.likeliest_point()
+    objective.weigh(first)
+    found = _minimise(objective, first)
+    if not found.success:
+        found = _minimise(objective, found.x)
+    stopped = "The search for the least J stopped short. Check the data for outliers, or use mle()."
+    return _onto_bounds(objective, found), [stopped] * (not found.success), [_TWO_STEP]
 
 
 def _covariance(objective: _Objective, x: np.ndarray, on_bound: Mapping[str, list[str]]) -> np.ndarray:
@@ -161,21 +203,34 @@ def _covariance(objective: _Objective, x: np.ndarray, on_bound: Mapping[str, lis
     return result
 
 
+def _with_problems(model: Model, found: Maximum, problems: list[str]) -> Maximum:
+    """Add the problem of an estimate that runs off along beta theta, where no parameters attain the least J."""
+    layout, on_bound = model.layout, dict(found.on_bound)
+    for beta, theta in zip(layout.positions.get("beta", ()), layout.positions.get("theta", ()), strict=False):
+        if found.values[beta] > _HUGE_BETA and theta in model.space.free:
+            on_bound[f"{layout.labels[theta]} > 0"] = [layout.labels[theta]]
+            problems = [
+                *problems,
+                f"J keeps falling as {layout.labels[beta]} runs off to infinity, with beta theta ="
+                f" {found.values[beta] * found.values[theta]:.3g}. Fix theta with priors=, or use mle().",
+            ]
+    return replace(found, on_bound=on_bound, problems=tuple(problems))
+
+
 def estimate(conditions: Conditions, method: str) -> Fit:
     """Fit by iterated GMM, and report the J test under `details`."""
     objective = _Objective(conditions)
     require_free(objective.target)
-    x, settled = _iterate(objective)
+    x, problems, notes = _search(objective)
     statistic, freedom = -2 * objective(x)[0], len(objective.whitening) - objective.size
     with np.errstate(invalid="ignore"):  # trying a bound that is not admissible gives NaN, and is dropped
         found = Maximum(*settle(objective, x, -statistic / 2), ())
-    if not settled:
-        problem = "The estimate and its weights did not settle. Check the data for outliers, or use mle()."
-        found = replace(found, problems=(problem,))
-    details: dict[str, Any] = {"notes": ["There is no J test: there are no more conditions than parameters."]}
+    found = _with_problems(conditions.model, found, problems)
+    details: dict[str, Any] = {"notes": [*notes, "There is no J test: there are no more conditions than parameters."]}
     if freedom > 0:
         p_value = float(special.chdtrc(freedom, statistic))
         note = f"J test of the conditions: {statistic:.2f} on {freedom} degrees of freedom, p = {p_value:.3g}."
-        details = {"j_statistic": float(statistic), "j_df": freedom, "j_p_value": p_value, "notes": [note]}
+        note += " It rejects the model, so other estimators may give quite other values." * (p_value < _REJECTED)
+        details = {"j_statistic": float(statistic), "j_df": freedom, "j_p_value": p_value, "notes": [*notes, note]}
     covariance = _covariance(objective, x, found.on_bound)
     return point_fit(conditions.model, conditions.sample, method, found, details=details, own_covariance=covariance)

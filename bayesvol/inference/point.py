@@ -95,17 +95,18 @@ def settle(density: Density, x: np.ndarray, height: float) -> tuple[np.ndarray, 
 
 def point_fit(model: Model, sample: Sample, method: str, found: Maximum, **more: Any) -> Fit:
     """Make the `Fit` of a point estimate, and give its warnings. `more` sets other fields of the fit."""
+    meanings = model.explain_bounds(list(found.on_bound))
     if found.on_bound:
         warn(
             f"The {model.name} estimate lies on the bound of {' and '.join(found.on_bound)}. Standard errors do not"
-            " have their usual meaning there; the posterior from sample() does.",
+            " have their usual meaning there; the posterior from sample() does." + "".join(f" {x}" for x in meanings),
             BoundaryWarning,
         )
     draws = found.values[None]
     problems, notes = review(model, draws, sample, found.problems)
     if problems:
         warn(f"{model.name} did not converge. {' '.join(problems)}", ConvergenceWarning)
-    if notes:
+    if notes := (*meanings, *notes):
         details = more.get("details", {})
         more["details"] = details | {"notes": [*details.get("notes", ()), *notes]}
     model.check_fit(draws, sample)

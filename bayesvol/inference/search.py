@@ -17,6 +17,7 @@ from bayesvol.priors.space import Room
 
 _MARGINS = {1: 1e-12, 2: 1e-7}  # how near the search goes to a bound, by the number of sides
 _ARRIVED = 1e-4  # the most that a further Newton step may promise, in log-likelihood
+_SAME_HEIGHT = 10 * _ARRIVED
 _SHORT, _MANY_PARAMETERS, _RANDOM_STARTS = 2000, 8, 5
 _PATIENCE = 250  # evaluations, after which a climb is checked for a spike at every step
 _STALE_THROUGHOUT = 0.2  # the share of equal returns from which they are why a filter is not invertible
@@ -74,7 +75,7 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
     gradient_seconds = (time.perf_counter() - began) / len(guesses)
     thorough = np.count_nonzero(target.likelihood.weights) < _SHORT or density.size > _MANY_PARAMETERS
     most = starts or len(guesses) + _RANDOM_STARTS
-    announce_search(density.size, most if thorough or starts else 1, gradient_seconds)
+    announce_search(density.size, starts or ((target.confirmations or most) if thorough else 1), gradient_seconds)
     peaks = [climb(density, x) for x in points[:1]]
     if peaks and (starts == 1 or (starts is None and not thorough and (peaks[0].converged or peaks[0].trapped))):
         return peaks[0]
@@ -88,8 +89,17 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
             "The likelihood is zero at every starting point. Check the data for extreme values, and start. A model with"
             " fewer lags may also help."
         )
-    peaks += [climb(density, x) for x in points[len(peaks) : most]]
+    for x in points[len(peaks) : most]:
+        peaks.append(climb(density, x))
+        if starts is None and _times_reached(peaks) == target.confirmations:
+            break
     return max(peaks, key=lambda peak: peak.value + _ARRIVED * peak.converged)
+
+
+def _times_reached(peaks: list[Peak]) -> int:
+    """How many climbs have converged at the greatest height so far."""
+    highest = max(peak.value for peak in peaks)
+    return sum(peak.converged and peak.value > highest - _SAME_HEIGHT for peak in peaks)
 
 
 def _in_spike(density: Density, x: np.ndarray) -> bool:

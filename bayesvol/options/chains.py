@@ -11,6 +11,7 @@ from bayesvol.errors import DataWarning, InputError, warn
 
 _SIDES = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
 _PRICES = {"bid": "bid", "ask": "ask", "offer": "ask"}
+_VOLUMES = (["volume"], ["vol"])
 # SPXW190621C02900000, and from before 2019: 18 Dec 100.00 (SPX1821L100), whose letter is the month.
 _SYMBOL = r"^(?P<root>[A-Z][A-Z0-9.]*?) *\d{6}[CP]\d{8}"
 _OLD_SYMBOL = (
@@ -25,10 +26,12 @@ def stack_sides(chain: pd.DataFrame) -> pd.DataFrame | None:
     places = _price_columns(chain, headers)
     if places is None:
         return None
+    for kind, position in _volume_columns(headers, places["call"]["bid"] < places["put"]["bid"]).items():
+        places[kind]["volume"] = position
     priced = {i for side in places.values() for i in side.values()}
     shared = chain.iloc[:, [i for i in range(chain.shape[1]) if i not in priced]].copy()
     shared.columns = ["_".join(headers[i]) for i in range(chain.shape[1]) if i not in priced]
-    shared = shared.loc[:, ~shared.columns.duplicated()]
+    shared = shared.loc[:, ~shared.columns.duplicated() & (shared.columns != "volume")]
     sides = []
     for kind, side in places.items():
         quotes = shared.assign(type=kind, **{name: chain.iloc[:, i].to_numpy() for name, i in side.items()})
@@ -84,6 +87,15 @@ def _price_columns(chain: pd.DataFrame, headers: list[list[str]]) -> dict[str, d
     if _calls_are_left(chain, headers, left["ask"], right["ask"]):
         return {"call": left, "put": right}
     return {"call": right, "put": left}
+
+
+def _volume_columns(headers: list[list[str]], calls_left: bool) -> dict[str, int]:
+    """Find the position of each side's volume, if both sides have one."""
+    found = [i for i, header in enumerate(headers) if [word for word in header if word not in _SIDES] in _VOLUMES]
+    if len(found) != 2:
+        return {}
+    named = {_SIDES[word]: i for i in found for word in headers[i] if word in _SIDES}
+    return named if len(named) == 2 else dict(zip(("call", "put"), found if calls_left else found[::-1], strict=True))
 
 
 def _calls_are_left(chain: pd.DataFrame, headers: list[list[str]], left: int, right: int) -> bool:

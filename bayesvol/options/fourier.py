@@ -8,11 +8,16 @@ s = (z² - 1/4)/2 and any level v, the time value at distance k from the money i
 Taking out Black's price removes the poles, so the contour may cross the real axis wherever Ψ is finite.
 It is a hyperbola that bends to the right, on which the trapezoid rule converges geometrically. It crosses
 near the saddlepoint, which keeps the error small *relative to the price* however far out the strike is.
+
+With leverage the log price has a cumulant function of its own, whose value at 1/2 + z takes the place of Ψ(s), and
+k has a sign. The saddlepoint of a put then lies to the left. The density of the log price is not smooth at its known
+drift, and the contour must bend to the left for the strikes below that.
 """
 
 import cmath
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,13 +33,60 @@ Cgf = Callable[[ComplexArray], ComplexArray]
 TOLERANCE = 1e-8
 
 _SLANT = math.tan(math.pi / 8)  # half-way to 45 degrees, beyond which a normal law's transform grows
+_SKEWED_SLANT = math.tan(math.pi / 12)  # gentler, so that one contour reaches further past the known drift
 _STEP = 0.08
 _FIRST_NODES = 48
 _MORE_NODES = 32
 _LONGEST_PATH = 40.0
+# A contour that bends the wrong way for a strike goes on only while its terms are this small, and only so far.
+_DYING = 1e-3
+_LONGEST_AGAINST = 4.0
 _HALVINGS = 3
 _ROUNDING = 1e-12  # allowed for in the cumulant function
 _SEARCH_POINTS = np.linspace(0, 1, 9)
+_BEHIND = np.geomspace(2, 0.01, 15)  # over the standard deviation of the log price
+
+
+class _Path(NamedTuple):
+    """For each draw, a hyperbola: where it crosses the real axis, its width, and 1 or -1 for the way that it bends."""
+
+    centre: Array
+    width: Array
+    bend: Array
+    #: The strikes for which it bends the wrong way. Their terms often die out before they would grow again.
+    against: NDArray[np.bool_] | bool = False
+    #: The draws for which it is so far from the poles that Black's price need not be taken out.
+    clear: NDArray[np.bool_] | bool = False
+    slant: float = _SLANT
+
+
+class _Inversion:
+    """The best result so far for each draw and strike. `cgf` takes z, and not s."""
+
+    def __init__(self, cgf: Cgf, draws: int, strikes: Array, tolerance: float) -> None:
+        self.cgf = cgf
+        self.strikes = strikes
+        self.tolerance = tolerance
+        self.level = -8 * cgf(np.zeros((draws, 1), dtype=complex))[:, 0].real
+        self.log_value = np.full((draws, strikes.size), np.nan)
+        self.slope = self.log_value.copy()
+        self.error = np.full_like(self.log_value, np.inf)
+        self.pending = np.ones_like(self.log_value, dtype=bool)
+
+    def improve(self, path: _Path, in_reach: NDArray[np.bool_], aimed_at: NDArray[np.bool_]) -> None:
+        """Integrate along one contour, with finer steps while they are needed for the strikes that it aims at."""
+        for halving in range(_HALVINGS + 1):
+            wanted = self.pending & in_reach
+            step = _STEP / 2**halving
+            values, slopes, errors = _integrate(self.cgf, self.level, path, step, self.strikes, wanted, self.tolerance)
+            better = wanted & (errors < self.error)
+            self.log_value[better] = values[better]
+            self.slope[better] = slopes[better]
+            self.error[better] = errors[better]
+            self.pending &= self.error > self.tolerance
+            if not (self.pending & aimed_at).any():
+                break
+        self.pending &= ~aimed_at
 
 
 def fourier_time_values(
@@ -45,37 +97,53 @@ def fourier_time_values(
     One contour for each draw prices all strikes within about six standard deviations of the money.
     Strikes that it cannot price to `tolerance` get another, further out.
     """
-    level = -8 * cgf(np.full((draws, 1), -1 / 8, dtype=complex))[:, 0].real
-    log_value = np.full((draws, distance.size), np.nan)
-    slope, error = log_value.copy(), np.full_like(log_value, np.inf)
-    pending = np.ones_like(log_value, dtype=bool)
-    aim = np.minimum(distance.max(), 2.5 * np.sqrt(level))
-    while True:
-        centre, width = _contour(cgf, level, aim)
-        aimed_at = pending & ~(distance > aim[:, None])  # all of them if the model overflows, so the loop ends
+    found = _Inversion(lambda z: cgf(_argument(z)), draws, distance, tolerance)
+    aim = np.minimum(distance.max(), 2.5 * np.sqrt(found.level))
+    while found.pending.any():
+        centre, width = _contour(found.cgf, found.level, aim)
+        aimed_at = found.pending & ~(distance > aim[:, None])  # all of them if the model overflows, so the loop ends
         # Further out the integrand turns so fast that two step sizes could agree on a wrong value.
         in_reach = distance <= (aim + 1 / (width * _STEP))[:, None]
-        for halving in range(_HALVINGS + 1):
-            step = _STEP / 2**halving
-            wanted = pending & in_reach
-            values, slopes, errors = _integrate(cgf, level, centre, width, step, distance, wanted, tolerance)
-            better = wanted & (errors < error)
-            log_value[better], slope[better], error[better] = values[better], slopes[better], errors[better]
-            pending &= error > tolerance
-            if not (pending & aimed_at).any():
-                break
-        pending &= ~aimed_at
-        if not pending.any():
-            return log_value, slope, error
-        aim = np.where(pending.any(axis=1), np.where(pending, distance, np.inf).min(axis=1), 0)
+        found.improve(_Path(centre, width, np.ones(draws)), in_reach, aimed_at)
+        aim = np.where(found.pending.any(axis=1), np.where(found.pending, distance, np.inf).min(axis=1), 0)
+    return found.log_value, found.slope, found.error
+
+
+def skewed_time_values(
+    cgf: Cgf, drift: Array, log_moneyness: Array, tolerance: float = TOLERANCE
+) -> tuple[Array, Array, Array]:
+    """As `fourier_time_values`, for a log price whose cumulant function at 1/2 + z is `cgf(z)`.
+
+    `drift` is each draw's known drift, and the slopes are in `log_moneyness`.
+    """
+    found = _Inversion(cgf, len(drift), log_moneyness, tolerance)
+    above = log_moneyness >= drift[:, None]
+    while found.pending.any():
+        # Each contour aims at the strike nearest to the money that is still without a price.
+        nearest = np.where(found.pending, np.abs(log_moneyness), np.inf).argmin(axis=1)
+        aim = log_moneyness[nearest]
+        side = np.where(aim < 0, -1.0, 1.0)
+        centre, width = _contour(cgf, found.level, np.abs(aim), side)
+        bend = np.where(aim >= drift, 1.0, -1.0)
+        # In a thin tail Black's price is far above the model's, and would leave no digits.
+        clear = centre > 1 + 2 * width
+        path = _Path(side * centre, width, bend, above != (bend > 0)[:, None], clear, _SKEWED_SLANT)
+        in_reach = ~(np.abs(log_moneyness - aim[:, None]) * width[:, None] > 1 / _STEP)
+        in_reach &= ~clear[:, None] | (side[:, None] * log_moneyness > 0)
+        found.improve(path, in_reach, found.pending & (log_moneyness == aim[:, None]))
+    return found.log_value, found.slope, found.error
 
 
 def _argument(z: NDArray) -> ComplexArray:
     return np.asarray((z * z - 0.25) / 2, dtype=complex)
 
 
-def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
-    """Return where the hyperbola crosses the real axis, and its width, for the distance `aim`."""
+def _contour(cgf: Cgf, level: Array, aim: Array, side: Array | None = None) -> tuple[Array, Array]:
+    """Return how far from 0 the hyperbola crosses the real axis, and its width, for the distance `aim`.
+
+    `side` is 1 or -1 for the half of the axis to search, if `cgf` is not even.
+    """
+    sign = 1.0 if side is None else side[:, None]
     rows = np.arange(level.size)
     low, high = np.zeros_like(level), 2 * aim / level + 2 / np.sqrt(level) + 1
     searching = np.ones(level.size, dtype=bool)
@@ -84,7 +152,7 @@ def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
     # Zoom in on the saddlepoint, but stay a little short of it: it may lie hard by a singularity.
     for _ in range(20):
         z = low[:, None] + (high - low)[:, None] * _SEARCH_POINTS
-        psi = cgf(_argument(z)).real
+        psi = cgf(sign * z + 0j).real
         exists = np.logical_and.accumulate(np.isfinite(psi), axis=1)
         height = np.where(exists, psi - z * aim[:, None], np.inf)
         best, last = height.argmin(axis=1), exists.sum(axis=1) - 1
@@ -100,7 +168,14 @@ def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
             break
         low, high = z[rows, before], z[rows, np.minimum(best + 1, z.shape[1] - 1)]
     probe = np.minimum(room, 1 / np.sqrt(level)) / 2
-    fall = peak - cgf(_argument(centre + 1j * probe)[:, None])[:, 0].real
+    points = (centre + 1j * probe)[:, None]
+    if side is not None:  # the nearest singularity may then lie on the other side
+        behind = _BEHIND / np.sqrt(level)[:, None]
+        points = np.hstack([points, centre[:, None] - behind])
+    psi = cgf(sign * points).real
+    if side is not None:
+        room = np.minimum(room, np.where(np.isfinite(psi[:, 1:]), behind, 0.5).max(axis=1))
+    fall = peak - psi[:, 0]
     width = np.minimum(probe / np.sqrt(2 * np.maximum(fall, 1e-12)), 1.5 * room)
     # The integrand is 0/0 at z = 1/2.
     return np.where(np.abs(centre - 0.5) < 0.1, 0.4, centre), width
@@ -109,10 +184,9 @@ def _contour(cgf: Cgf, level: Array, aim: Array) -> tuple[Array, Array]:
 def _integrate(
     cgf: Cgf,
     level: Array,
-    centre: Array,
-    width: Array,
+    path: _Path,
     step: float,
-    distance: Array,
+    strikes: Array,
     wanted: NDArray[np.bool_],
     tolerance: float,
 ) -> tuple[Array, Array, Array]:
@@ -120,22 +194,28 @@ def _integrate(
     sums = np.zeros((*wanted.shape, 5))
     first, count, going = 0, round(_FIRST_NODES * _STEP / step), wanted.copy()
     # Far out, Ψ alone would overflow along the path. So it takes in the decay that all strikes share.
-    nearest = np.where(wanted, distance, distance.max()).min(axis=1, keepdims=True)
+    centre, width, bend, against, clear, _ = path
+    level = np.where(clear, 0.0, level)
+    slant = path.slant * bend[:, None]
+    along = bend[:, None] * strikes
+    served = np.where(wanted & ~np.asarray(against), along, along.max(axis=1, keepdims=True))
+    nearest = bend[:, None] * served.min(axis=1, keepdims=True)
     while first == 0 or (going.any() and first * step < _LONGEST_PATH):
         v = step * np.arange(first, first + count)
-        offset = width[:, None] * (_SLANT * (np.cosh(v) - 1) + 1j * np.sinh(v))
+        offset = width[:, None] * (slant * (np.cosh(v) - 1) + 1j * np.sinh(v))
         s = _argument(centre[:, None] + offset)
-        psi = cgf(s)
+        psi = cgf(centre[:, None] + offset)
         if first == 0:
             peak = psi[:, 0].real.copy()
-        measure = width[:, None] * (np.cosh(v) - 1j * _SLANT * np.sinh(v)) * np.where(v, step, step / 2)
+        measure = width[:, None] * (np.cosh(v) - 1j * slant * np.sinh(v)) * np.where(v, step, step / 2)
         with np.errstate(over="ignore", invalid="ignore"):  # a term that overflows gives an infinite error
             common = peak[:, None] + offset * nearest
-            excess = np.exp(psi - common) - np.exp(level[:, None] * s - common)
-            _add_terms(excess * measure / (2 * np.pi * s), offset, distance - nearest, going, sums)
+            excess = np.exp(psi - common) - np.where(level[:, None] == 0, 0, np.exp(level[:, None] * s - common))
+            _add_terms(excess * measure / (2 * np.pi * s), offset, strikes - nearest, going, sums)
         first, count = first + count, round(_MORE_NODES * _STEP / step)
-        log_value, slope, error, tail = _finish(sums, peak, level, centre, width, distance, step)
+        log_value, slope, error, tail = _finish(sums, peak, level, centre, width, strikes, step)
         going &= tail > np.maximum(tolerance / 10, error)
+        going &= ~np.asarray(against) | ((tail < _DYING) & (first * step < _LONGEST_AGAINST))
     return log_value, slope, error + tail
 
 
@@ -160,7 +240,7 @@ def _add_terms(terms: ComplexArray, offset: ComplexArray, distance: Array, going
 
 @kernel
 def _finish(
-    sums: Array, peak: Array, level: Array, centre: Array, width: Array, distance: Array, step: float
+    sums: Array, peak: Array, level: Array, centre: Array, width: Array, strikes: Array, step: float
 ) -> tuple[Array, Array, Array, Array]:
     """Return log time values, their slopes, and the relative errors from the step and from the tail."""
     shape = sums.shape[:2]
@@ -172,8 +252,9 @@ def _finish(
         for strike in range(shape[1]):
             even, odd = sums[draw, strike, 0], sums[draw, strike, 1]
             size, last = sums[draw, strike, 2], sums[draw, strike, 3]
-            log_unit = peak[draw] - centre[draw] * distance[strike]
-            black = math.exp(log_time_value(distance[strike], math.sqrt(level[draw])) - log_unit)
+            distance = abs(strikes[strike])
+            log_unit = peak[draw] - centre[draw] * strikes[strike]
+            black = math.exp(log_time_value(distance, math.sqrt(level[draw])) - log_unit)
             value = black + even + odd
             if value != 0:
                 # Halving the step squares the error; the power 3/2 leaves a margin.
@@ -183,7 +264,8 @@ def _finish(
                 tail[draw, strike] = last / step / abs(value)
             if value > 0:
                 log_value[draw, strike] = math.log(value) + log_unit
-                change = black * log_slope(distance[strike], math.sqrt(level[draw]))
+                change = black * log_slope(distance, math.sqrt(level[draw])) if level[draw] else 0.0
+                change = change if strikes[strike] >= 0 else -change
                 slope[draw, strike] = (change - centre[draw] * (even + odd) - sums[draw, strike, 4]) / value
             else:
                 error[draw, strike] = max(error[draw, strike], 1.0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesvol.errors import AccuracyWarning, warn
-from bayesvol.options.fourier import fourier_time_values
+from bayesvol.options.fourier import ComplexArray, fourier_time_values, skewed_time_values
 from bayesvol.options.horizon import Horizon
 from bayesvol.options.terms import Array
 from bayesvol.options.values import Values
@@ -19,16 +19,21 @@ _WORST_ERROR = 1e-5
 class FourierPricer:
     """Prices from one row of some laws, each for a block of draws, that have `total_cgf(row, horizon)`.
 
-    `factor` turns their series into the decimal variance of one step.
+    `factor` turns their series into the decimal variance of one step. With leverage, `rhos` has each block's.
     """
 
     laws: Sequence[Any]
     factor: float
     row: int = 0
+    rhos: Sequence[Array] | None = None
 
     def __call__(self, horizon: Horizon, log_moneyness: Array) -> Values:
         distance = np.abs(log_moneyness)
-        blocks = [self._invert(law, horizon, distance) for law in self.laws]
+        if self.rhos is None:
+            blocks = [self._invert(law, horizon, log_moneyness) for law in self.laws]
+        else:
+            pairs = zip(self.laws, self.rhos, strict=True)
+            blocks = [self._invert_skewed(law, rho, horizon, log_moneyness) for law, rho in pairs]
         log_value, slope, error = (np.concatenate(part) for part in zip(*blocks, strict=True))
         if (loose := ~(error.max(axis=0) < _WORST_ERROR)).any():
             nearest = np.exp(log_moneyness[loose][distance[loose].argmin()])
@@ -38,11 +43,23 @@ class FourierPricer:
                 "reaches 1 the result is NaN.",
                 AccuracyWarning,
             )
-        side = np.where(log_moneyness >= 0, 1, -1)
         log_value = np.where(error < 1, log_value, np.nan)
-        return Values(log_value, np.exp(log_value + log_moneyness / 2) * (0.5 - side * slope))
+        return Values(log_value, np.exp(log_value + log_moneyness / 2) * (0.5 - slope))
 
-    def _invert(self, law: Any, horizon: Horizon, distance: Array) -> tuple[Array, Array, Array]:
+    def _invert(self, law: Any, horizon: Horizon, log_moneyness: Array) -> tuple[Array, Array, Array]:
         cgf = law.total_cgf(self.row, horizon.steps)
         factor = self.factor * horizon.stretch
-        return fourier_time_values(lambda u: cgf(factor * u), law.shape[0], distance)
+        log_value, slope, error = fourier_time_values(lambda u: cgf(factor * u), law.shape[0], np.abs(log_moneyness))
+        return log_value, np.where(log_moneyness >= 0, slope, -slope), error
+
+    def _invert_skewed(
+        self, law: Any, rho: Array, horizon: Horizon, log_moneyness: Array
+    ) -> tuple[Array, Array, Array]:
+        rho = horizon.stretched(rho)
+        cgf = law.total_cgf(self.row, horizon.steps, rho)
+        factor = self.factor * horizon.stretch
+
+        def of_log_price(z: ComplexArray) -> ComplexArray:
+            return cgf(rho[:, None] * (z + 0.5) + factor * (z * z - 0.25) / 2, z + 0.5)
+
+        return skewed_time_values(of_log_price, cgf.known_drift(), log_moneyness)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bayesvol.data.frequency import DAILY, Frequency
 from bayesvol.errors import InputError
+from bayesvol.options.terms import Array
 
 #: Thirty years of daily data. A simulation holds the shocks of every step at once.
 MOST_STEPS = 7560
@@ -45,6 +46,10 @@ class Horizon:
         exact = days / frequency.days
         steps = math.floor(exact + 0.5)
         return cls(days, steps, exact / steps)
+
+    def stretched(self, rho: Array) -> Array:
+        """The leverage parameter under which its part of the variance is stretched as the rest is."""
+        return rho * math.sqrt(self.stretch)
 
 
 def expiry_range(frequency: Frequency) -> range:

@@ -1,10 +1,4 @@
-"""The Gaussian likelihood of implied-volatility errors over a panel of quotes, with its gradient.
-
-A model's price is the mean of Black's price over the total variance V. Black's price at each strike is
-written once, from the quotes alone, as Σ weight_n exp(-rate_n V). The model's price is then the same sum over
-the Laplace transform of V. This is Fourier inversion along Re u = 1/2, where the transform is real, with
-weights that are fitted to the whole range of V and so need no tuning to the parameters.
-"""
+"""The Gaussian likelihood of implied-volatility errors over a panel of quotes, with its gradient."""
 
 import functools
 import math
@@ -19,51 +13,50 @@ from numpy.typing import NDArray
 from bayesvol.graph.likelihood import Kernel, Likelihood
 from bayesvol.graph.native.jit import is_null, kernel, native
 from bayesvol.models.variance.gamma.affine import AffineForm
+from bayesvol.options import skewed_panel, symmetric_panel
 from bayesvol.options.black_scholes import Contracts
+from bayesvol.options.quote_errors import independent_terms, shared_terms, typical
 from bayesvol.options.terms import Array
-from bayesvol.options.time_value import implied_spread, log_time_values, log_vega
-from bayesvol.options.transform import pull_back, transform
+from bayesvol.options.time_value import implied_spread, log_vega
 
-_NODES = 64
-# Rounding leaves about 1e-13 in a time value, so smaller ones than this are lifted to it, smoothly. That is
-# a thousandth of the least price that is kept, and a finished calibration is checked against exact prices.
-_RESOLUTION = 1e-10
-_HEADER = 8
-
-
-def exponential_sums(distance: Array, typical: float) -> tuple[Array, Array]:
-    """Return rates, and weights (quotes, rates), for time values at variances around `typical`."""
-    rates = 0.012 / typical * np.sinh(np.linspace(0, 8.05, _NODES)) ** 2
-    variance = typical * np.geomspace(3e-9, 1.3e3, 500)[:, None]
-    # Near the money the time value is a square root at V = 0, which no such sum follows; it is tiny there.
-    care = (1 / (1 + (3e-4 * typical / variance) ** 3) + 1e-7) / (1 + (variance / (170 * typical)) ** 6)
-    target = np.exp(log_time_values(distance, np.sqrt(variance)))
-    return rates, np.linalg.lstsq(care * np.exp(-variance * rates), care * target, rcond=1e-15)[0].T
+_HEADER = 11
 
 
 def quote_likelihood(
-    form: AffineForm, quotes: pd.DataFrame, x: Array, start: float, origins: NDArray, factor: float
+    form: AffineForm,
+    quotes: pd.DataFrame,
+    x: Array,
+    start: float,
+    origins: NDArray,
+    factor: float,
+    *,
+    leverage: bool = False,
+    effective: Array | None = None,
 ) -> Likelihood:
     """Bind the likelihood to its data. It has one term for each quote date.
 
-    Its parameters are those of the form, and then the standard deviation of the errors. `origins` gives each
-    quote's position in `x`, and `factor` turns x into the variance of a daily log return.
+    Its parameters are those of the form, `rho` with leverage, and those of the errors. `origins` gives each quote's
+    position in `x`, and `factor` turns x into the variance of a daily log return. Given each date's `effective`
+    number of quotes, the quotes of a date share an error.
     """
     order = np.lexsort((origins, quotes["days"]))
     quotes, origins = quotes.iloc[order], origins[order]
     contracts, market = Contracts.in_table(quotes), quotes["implied_vol"].to_numpy()
-    distance = np.abs(contracts.log_moneyness)
-    rates, weights = exponential_sums(distance, float(np.median(market * contracts.root_years) ** 2))
+    usual_days, usual_vol = typical(quotes)
+    variance = float(np.median(market * contracts.root_years) ** 2)
+    fixed = (skewed_panel if leverage else symmetric_panel).constants(contracts.log_moneyness, variance, factor)
     positions, dates = np.unique(origins, return_inverse=True)
     firsts = np.flatnonzero(np.r_[True, (np.diff(dates) != 0) | (np.diff(contracts.days) != 0)])
+    shared = effective is not None
     parts = [
         *(form.orders, x[: positions[-1] + 1], positions),
-        *(dates[firsts], contracts.days[firsts], np.r_[firsts, len(quotes)]),
-        *(-factor * rates, distance, contracts.root_years, market, weights.ravel()),
+        *(dates[firsts], contracts.days[firsts], np.r_[firsts, len(quotes)], contracts.log_moneyness),
+        *(dates, contracts.root_years, market, np.log(contracts.days / usual_days), fixed),
+        [] if effective is None else effective,
     ]
-    sizes = [len(form.orders), positions[-1] + 1, len(firsts), len(quotes), len(rates)]
-    header = [*sizes, len(form.names), form.factors, start]
-    load = functools.partial(_compiled, form.load)
+    counts = [len(form.orders), positions[-1] + 1, len(firsts), len(quotes), len(fixed), shared]
+    header = [*counts, len(form.names), form.factors, _HEADER + sum(map(len, parts)), usual_vol, start]
+    load = functools.partial(_compiled, form.load, leverage)
     return Likelihood(Kernel(load, key=load.args), np.concatenate([header, *parts]), np.ones(len(positions)))
 
 
@@ -90,64 +83,62 @@ def _add_derivatives(part: Array, adjoint: Array, grad: Array) -> None:
 
 
 @kernel
-def _score(
-    laplace: Array, dates: NDArray, firsts: NDArray, quotes: Array, sd: float, weights: Array, terms: Array
-) -> tuple[Array, float]:
-    """Fill in the terms. Return the derivatives of their weighted sum in log(laplace) and in `sd`."""
-    count, nodes = firsts[-1], laplace.shape[1]
-    distance, root_years, market = quotes[:count], quotes[count : 2 * count], quotes[2 * count : 3 * count]
-    sums = quotes[3 * count :].reshape(count, nodes)
-    d_laplace, d_sd, constant = np.empty(laplace.shape), 0.0, math.log(2 * math.pi * sd * sd) / 2
-    for date in range(len(terms)):
-        terms[date] = 0.0
-    for chain in range(len(dates)):
-        first, weight = firsts[chain], weights[dates[chain]]
-        block = sums[first : firsts[chain + 1]]
-        values = np.dot(block, laplace[chain])
-        for j in range(len(values)):
-            i, square = first + j, values[j] ** 2 + _RESOLUTION**2
-            log_value = math.log(square) / 2
-            spread = implied_spread(distance[i], log_value, market[i] * root_years[i])
-            z = (market[i] - spread / root_years[i]) / sd
-            terms[dates[chain]] -= constant + z * z / 2
-            d_sd += weight * (z * z - 1) / sd
-            per_log_value = math.exp(log_value - log_vega(distance[i], spread)) / root_years[i]
-            values[j] *= weight * z / sd * per_log_value / square
-        pulled = np.dot(values, block)
-        for n in range(nodes):
-            d_laplace[chain, n] = pulled[n] * laplace[chain, n]
-    return d_laplace, d_sd
+def _errors(values: Array, strikes: Array, root_years: Array, market: Array, resolution: float) -> tuple[Array, Array]:
+    """Return the errors in implied volatility, and their derivatives in the time values.
+
+    Time values under the `resolution` are lifted to it, smoothly. A finished calibration is checked against exact
+    prices.
+    """
+    errors, slopes = np.empty(len(values)), np.empty(len(values))
+    for i in range(len(values)):
+        distance, square = abs(strikes[i]), values[i] ** 2 + resolution**2
+        log_value = math.log(square) / 2
+        spread = implied_spread(distance, log_value, market[i] * root_years[i])
+        errors[i] = market[i] - spread / root_years[i]
+        slopes[i] = -math.exp(log_value - log_vega(distance, spread)) / root_years[i] * values[i] / square
+    return errors, slopes
 
 
 @functools.cache
-def _compiled(load: Callable[[], Any]) -> Any:
+def _compiled(load: Callable[[], Any], leverage: bool) -> Any:
     """Compile the likelihood around a form's kernel."""
     build = load()
+    pricer = skewed_panel if leverage else symmetric_panel
+    time_values, derivatives, resolution = pricer.time_values, pricer.derivatives, pricer.RESOLUTION
 
     def quote_log_likelihood(
         theta: Any, block: Any, rows: int, n_start: int, weights: Any, terms: Any, grad: Any
     ) -> float:
         header = numba.carray(block, _HEADER)
-        n_orders, n_days, n_chains, n_quotes, nodes, size, factors = _whole(header[:7])
-        cursor, per_quote = np.full(1, _HEADER), n_quotes * (3 + nodes)
-        data = numba.carray(block, _HEADER + n_orders + n_days + rows + 3 * n_chains + 1 + nodes + per_quote)
+        n_orders, n_days, n_chains, n_quotes, n_fixed, shared, size, factors, length = _whole(header[:-2])
+        data, cursor = numba.carray(block, length), np.full(1, _HEADER)
         orders, x = _whole(_take(data, cursor, n_orders)), _take(data, cursor, n_days)
-        origins, dates = _whole(_take(data, cursor, rows)), _whole(_take(data, cursor, n_chains))
-        days, firsts = _whole(_take(data, cursor, n_chains)), _whole(_take(data, cursor, n_chains + 1))
-        u, quotes = _take(data, cursor, nodes), _take(data, cursor, per_quote)
-
-        form = build(numba.carray(theta, size), orders, x, header[7], origins, not is_null(grad))
-        modes, shift, states = form[0][0], form[1][0], form[2][0]
-        laplace, slopes = transform(modes, shift, states, factors, u, dates, days)
-        d_laplace, d_sd = _score(
-            laplace,
-            dates,
-            firsts,
-            quotes,
-            theta[size],
-            numba.carray(weights, rows),
-            numba.carray(terms, rows),
+        origins = _whole(_take(data, cursor, rows))
+        chains = (
+            _whole(_take(data, cursor, n_chains)),
+            _whole(_take(data, cursor, n_chains)),
+            _whole(_take(data, cursor, n_chains + 1)),
+            _take(data, cursor, n_quotes),
         )
+        dates = _whole(_take(data, cursor, n_quotes))
+        root_years, market = _take(data, cursor, n_quotes), _take(data, cursor, n_quotes)
+        spans, fixed = _take(data, cursor, n_quotes), _take(data, cursor, n_fixed)
+        effective = _take(data, cursor, rows * shared)
+        rho = theta[size] if leverage else 0.0
+        first = size + leverage  # of the errors' parameters
+        of_errors = numba.carray(theta, first + 1 + 3 * shared)[first:]
+
+        arrays = build(numba.carray(theta, size), orders, x, header[-1], origins, not is_null(grad))
+        form = arrays[0][0], arrays[1][0], arrays[2][0], factors
+        values, kept = time_values(form, rho, chains, fixed)
+        errors, d_values = _errors(values, chains[3], root_years, market, resolution)
+        shares, out, d_own = numba.carray(weights, rows), numba.carray(terms, rows), np.zeros(len(of_errors))
+        if shared:
+            d_errors = shared_terms(
+                errors, dates, (market, spans, effective, header[-2]), of_errors, shares, out, d_own
+            )
+        else:
+            d_errors = independent_terms(errors, dates, of_errors[0], shares, out, d_own)
         total = 0.0
         for row in range(rows):
             if math.isnan(terms[row]):
@@ -157,12 +148,17 @@ def _compiled(load: Callable[[], Any]) -> Any:
         if is_null(grad):
             return total
 
-        adjoints = pull_back(modes, shift, states, factors, u, dates, days, slopes, d_laplace)
+        for i in range(n_quotes):
+            d_values[i] *= d_errors[i]
+        adjoints, d_rho = derivatives(form, rho, chains, fixed, kept, d_values)
         for k in range(size):
             grad[k] = 0.0
         for part in range(3):
-            _add_derivatives(form[part], adjoints[part], numba.carray(grad, size))
-        grad[size] = d_sd
+            _add_derivatives(arrays[part], adjoints[part], numba.carray(grad, size))
+        if leverage:
+            grad[size] = d_rho
+        for k in range(len(d_own)):
+            grad[first + k] = d_own[k]
         return total
 
     return native(quote_log_likelihood)()

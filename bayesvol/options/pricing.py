@@ -14,6 +14,7 @@ from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import interval_levels
 from bayesvol.models.returns.base import ReturnsModel, is_garch_type
+from bayesvol.models.variance.gamma.joint.wrapper import leverage_of
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.ensemble_pricer import EnsemblePricer
 from bayesvol.options.fourier_pricer import FourierPricer
@@ -170,7 +171,8 @@ def _choose_pricer(
 
     if method == "fourier":
         blocks = [chosen[i : i + _BLOCK] for i in range(0, len(chosen), _BLOCK)]
-        return FourierPricer([first] if len(chosen) == 1 else [law(block) for block in blocks], factor), method
+        laws = [first] if len(chosen) == 1 else [law(block) for block in blocks]
+        return FourierPricer(laws, factor, rhos=leverage_of(model, blocks)), method
     if paths is None:
         paths = _PATHS[of_returns][len(chosen) > 1]
     paths = BATCHES << ((limits.require_size("paths", paths, limits.PATHS, _FEWEST_PATHS) - 1) // BATCHES).bit_length()
@@ -184,7 +186,7 @@ def _choose_pricer(
     laws = [law(draw[None]) for draw in chosen]
     if of_returns:
         return SurprisePricer(model.name, laws, factor, paths, rng), method
-    return MixturePricer(laws, factor, paths, rng), method
+    return MixturePricer(laws, factor, paths, rng, leverage_of(model, [draw[None] for draw in chosen])), method
 
 
 def _has_cumulant_function(fit: Fit) -> bool:

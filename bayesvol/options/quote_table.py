@@ -19,17 +19,20 @@ _OTHER_NAMES = {
     "type": ["option_type", "kind", "cp_flag", "call_put"],
     "bid": ["best_bid"],
     "ask": ["best_offer", "offer"],
+    "volume": ["trade_volume"],
 }
 _KINDS = {"c": "call", "call": "call", "p": "put", "put": "put"}
 _JUST_EXPIRED = pd.Timedelta(days=4)
 
 
 def read_quote_table(
-    source: pd.DataFrame | str | os.PathLike[str], quote_date: str | datetime.date | np.datetime64 | None = None
+    source: pd.DataFrame | str | os.PathLike[str],
+    quote_date: str | datetime.date | np.datetime64 | None = None,
+    volume: bool = False,
 ) -> pd.DataFrame:
     """Return the columns that matter under their standard names, with the source's labels in `row`.
 
-    The rows of a file are numbered from 1, not counting the header.
+    The rows of a file are numbered from 1, not counting the header. The volume is read only if it is asked for.
     """
     titles: list[str] = []
     if isinstance(source, str | os.PathLike):
@@ -46,10 +49,10 @@ def read_quote_table(
     if quote_date is not None:
         if not undated:
             raise InputError("The quotes have a column of quote dates already. Leave out quote_date.")
-        source = source.assign(quote_date=_given_date(quote_date))
+        source = source.assign(quote_date=given_date(quote_date, "quote_date"))
     elif undated and (date := title_date(titles)) is not None:
         source = source.assign(quote_date=date)
-    table = _select_columns(source)
+    table = _select_columns(source, ["volume"] * volume)
     if table.empty:
         raise InputError("The table of quotes has no rows.")
     for name in table.columns.drop(["row", "root"]):
@@ -84,10 +87,11 @@ def name_rows(rows: pd.DataFrame) -> str:
     return text
 
 
-def _given_date(date: str | datetime.date | np.datetime64) -> pd.Timestamp:
+def given_date(date: str | datetime.date | np.datetime64, name: str) -> pd.Timestamp:
+    """Read the date in the argument `name`."""
     stamp = pd.to_datetime(str(date), format="ISO8601", errors="coerce")
     if pd.isna(stamp):
-        raise InputError(f"quote_date must be a date such as '2019-05-17', not {date!r}.")
+        raise InputError(f"{name} must be a date such as '2019-05-17', not {date!r}.")
     return stamp
 
 
@@ -97,12 +101,12 @@ def _position(source: pd.DataFrame, name: str) -> int | None:
     return next((found[other] for other in [name, *_OTHER_NAMES.get(name, [])] if other in found), None)
 
 
-def _select_columns(source: pd.DataFrame) -> pd.DataFrame:
+def _select_columns(source: pd.DataFrame, more: list[str]) -> pd.DataFrame:
     columns = {"row": pd.Series(source.index.to_flat_index())}
-    for name in [*_REQUIRED, *_CARRY, "root"]:
+    for name in [*_REQUIRED, *_CARRY, "root", *more]:
         if (position := _position(source, name)) is not None:
             columns[name] = source.iloc[:, position].reset_index(drop=True)
-    needed = _REQUIRED + (_CARRY if columns.keys() & set(_CARRY) else [])
+    needed = _REQUIRED + more + (_CARRY if columns.keys() & set(_CARRY) else [])
     if missing := [name for name in needed if name not in columns]:
         cure = " If all are of one day, quote_date= can give it." if "quote_date" in missing else ""
         raise InputError(
@@ -135,6 +139,7 @@ def _convert(name: str, cells: pd.Series) -> tuple[pd.Series, str]:
     if name == "type":
         return cells.astype(str).str.strip().str.lower().map(_KINDS), "C, P, call or put"
     values = pd.to_numeric(cells, errors="coerce").astype(float)
-    if name in ("bid", "ask"):
-        return values.where(np.isfinite(values) & (values >= 0)), "a price of zero or more"
+    if name in ("bid", "ask", "volume"):
+        kind = "number" if name == "volume" else "price"
+        return values.where(np.isfinite(values) & (values >= 0)), f"a {kind} of zero or more"
     return values.where(np.isfinite(values) & (values > 0)), "a positive number"

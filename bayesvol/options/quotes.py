@@ -2,7 +2,8 @@
 
 import datetime
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayesvol.errors import DataWarning, InputError, require_count, warn
 from bayesvol.options import arbitrage
 from bayesvol.options.black_scholes import Contracts
 from bayesvol.options.calendar import Holidays, trading_days
-from bayesvol.options.quote_table import name_rows, read_quote_table
+from bayesvol.options.quote_table import given_date, name_rows, read_quote_table
 from bayesvol.options.terms import DAYS_PER_YEAR, Array
 
 _CHAIN = ["quote_date", "expiry", "root"]
@@ -35,6 +36,14 @@ class Quotes:
         the date's at-the-money implied volatility at the expiry nearest to 30 calendar days.
     dropped
         How many quotes each filter dropped, in the order in which they ran.
+
+    Examples
+    --------
+    >>> variance = bv.datasets.sp500_variance()["2018":]
+    >>> truth = bv.fix(bv.ARG(), variance, {"nu": 1.0, "scale": 0.3, "phi": 0.7})
+    >>> quotes = bv.simulate_quotes(truth, variance.index[100::50], units="percent", seed=1)
+    >>> [len(part) for part in quotes.split(1)]
+    [42, 14]
     """
 
     table: pd.DataFrame
@@ -42,6 +51,31 @@ class Quotes:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def split(self, held_out: int | str | datetime.date | np.datetime64) -> tuple["Quotes", "Quotes"]:
+        """Part the quotes into earlier dates to calibrate to, and later ones to score.
+
+        Parameters
+        ----------
+        held_out : int or date
+            How many of the last dates to hold out, or the first of them.
+
+        Returns
+        -------
+        earlier, later : Quotes
+            Both keep the whole panel's counts in `dropped`.
+        """
+        dates = self.table["quote_date"]
+        if isinstance(held_out, Real):
+            later = dates.rank(method="dense", ascending=False) <= require_count("held_out", held_out)
+        else:
+            later = dates >= given_date(held_out, "held_out")
+        if later.all() or not later.any():
+            raise InputError(
+                f"Holding out {held_out} leaves one side without quotes. There are {dates.nunique()} dates, from"
+                f" {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}: choose a count or a date within them."
+            )
+        return replace(self, table=self.table[~later.to_numpy()]), replace(self, table=self.table[later.to_numpy()])
 
     @printed
     def __repr__(self) -> str:
@@ -59,6 +93,7 @@ def prepare_quotes(
     max_days: int = 180,
     holidays: Holidays = "nyse",
     quote_date: str | datetime.date | np.datetime64 | None = None,
+    most_liquid: int | None = None,
 ) -> Quotes:
     """Find forwards, filter a table of European option quotes, and give their implied volatilities.
 
@@ -75,15 +110,32 @@ def prepare_quotes(
         Weekdays without trading: ``"nyse"``, a list of dates, or None.
     quote_date
         The day of all the quotes, where no column gives it. By default it is the date in the title of a file.
+    most_liquid : int, optional
+        Keep only so many strikes of each date and expiry: those with the highest `volume`, which must be a column.
+        Feunou (2023) keeps 6. Among equal volumes, the strikes nearest to the money come first.
+
+    Returns
+    -------
+    Quotes
 
     Raises
     ------
     InputError
         For a missing column, an unreadable cell, an expiry before its quote date, or if no quote is left.
         Crossed and repeated quotes are dropped with a warning that names their rows.
+
+    Examples
+    --------
+    >>> chain = pd.DataFrame({"type": list("CCCPPP"), "strike": [95, 100, 105] * 2})
+    >>> chain = chain.assign(quote_date="2019-05-01", expiry="2019-05-31", bid=[5.6, 2.0, 0.4, 0.6, 2.0, 5.4])
+    >>> quotes = bv.prepare_quotes(chain.assign(ask=chain["bid"] + 0.1))
+    >>> quotes.table["implied_vol"].round(2).tolist()
+    [0.19, 0.18, 0.16]
     """
+    if most_liquid is not None:
+        require_count("most_liquid", most_liquid)
     require_count("max_days", max_days, minimum=require_count("min_days", min_days))
-    table = read_quote_table(source, quote_date)
+    table = read_quote_table(source, quote_date, volume=most_liquid is not None)
     dropped: dict[str, int] = {}
 
     def drop(reason: str, rows: pd.Series | np.ndarray, warning: str = "") -> pd.DataFrame:
@@ -98,7 +150,7 @@ def prepare_quotes(
             )
         return table[~rows].copy()
 
-    table = drop("missing value", table.drop(columns="row").isna().any(axis=1))
+    table = drop("missing value", table.drop(columns=["row", "volume"], errors="ignore").isna().any(axis=1))
     table = drop("crossed", table["bid"] > table["ask"], "the bid is above the ask")
     repeated = table.duplicated([*_CHAIN, "type", "strike"], keep="last")
     table = drop("repeated", repeated, "a later row quotes the same contract on the same date")
@@ -130,8 +182,21 @@ def prepare_quotes(
     table["delta"] = contracts.forward_delta(volatility) + ~contracts.call
     levels = {date: _volatility_level(quotes) for date, quotes in table.groupby("quote_date")}
     table["volatility_level"] = table["quote_date"].map(levels)
-    table = table.set_index("row")[[*_CHAIN, *_COLUMNS.split()]]
+    if most_liquid is not None:
+        table = drop("less liquid", _liquidity_rank(table) >= most_liquid)
+    table = table.set_index("row")[[*_CHAIN, *_COLUMNS.split(), *["volume"] * (most_liquid is not None)]]
     return Quotes(table, pd.Series(dropped, name="dropped").rename_axis("filter"))
+
+
+def _liquidity_rank(table: pd.DataFrame) -> np.ndarray:
+    """Count each chain's quotes from 0, the most traded first. An empty volume is no trade."""
+    volume = table["volume"].fillna(0)
+    if not volume.any():
+        raise InputError("No quote has any volume, so none is the most liquid. Leave out most_liquid.")
+    order = np.lexsort([np.abs(np.log(table["strike"] / table["forward"])), -volume])
+    ranks = np.empty(len(table), int)
+    ranks[order] = table.iloc[order].groupby(_CHAIN).cumcount()
+    return ranks
 
 
 def _list_counts(dropped: pd.Series) -> str:

@@ -13,15 +13,17 @@ import pandas as pd
 
 from bayesvol import compat
 from bayesvol.console import printed
-from bayesvol.errors import AccuracyWarning, MissingMemberError, warn
+from bayesvol.errors import AccuracyWarning, InputError, MissingMemberError, warn
 from bayesvol.fit import curvature
 from bayesvol.fit.blocks import thin
 from bayesvol.fit.fit import Fit
-from bayesvol.fit.summary import delta_errors, formatted, point_table, posterior_table
+from bayesvol.fit.summary import delta_errors, formatted, interval_levels, point_table, posterior_table
 from bayesvol.models.core.model import Model
 from bayesvol.options.panel import Panel
-from bayesvol.options.quotes import Quotes
-from bayesvol.options.scores import ivrmse_table, root_mean_square
+from bayesvol.options.prediction import QuoteScore, with_errors, with_intervals
+from bayesvol.options.quote_errors import error_spreads, typical
+from bayesvol.options.quotes import Quotes, prepare_quotes
+from bayesvol.options.scores import ivrmse_table, root_mean_square, skew_share
 
 _PRICED_DRAWS = 20
 _WORST_MISS = 1e-4  # in the IVRMSE: a hundredth of a volatility point
@@ -31,8 +33,9 @@ _RISK_NEUTRAL = (
 )
 _TOO_NARROW = (
     "The likelihood takes the errors to be independent. Those of real quotes are not, so these intervals are "
-    "too narrow."
+    "too narrow. Pass shared_error=True."
 )
+_SKEWED = 0.1  # the share of the squared errors from which a slope in the strike is worth a parameter
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,9 +46,21 @@ class Calibration:
     ----------
     method : {"mle", "map", "nuts"}
     draws : ndarray
-        (chain, draw, parameter): the model's parameters, then `error_sd`.
+        (chain, draw, parameter): the model's parameters, `rho` with leverage, those of a shared error, and
+        last `error_sd`.
     problems, on_bound, statistics, details
         As for a `Fit`.
+
+    Examples
+    --------
+    >>> variance = bv.datasets.sp500_variance()["2018":]
+    >>> truth = bv.fix(bv.ARG(), variance, {"nu": 1.0, "scale": 0.3, "phi": 0.7})
+    >>> quotes = bv.simulate_quotes(truth, variance.index[100::25], units="percent", seed=1)
+    >>> calibration = bv.calibrate(bv.ARG(), quotes, variance, units="percent", starts=1)
+    >>> calibration.ivrmse_by("maturity")["quotes"].tolist()
+    [49, 49]
+    >>> list(calibration.predict(prob=0.9).columns[-5:])
+    ['model_vol', 'error', 'lower', 'upper', 'inside']
     """
 
     panel: Panel
@@ -60,6 +75,11 @@ class Calibration:
     def model(self) -> Model:
         """The model that was calibrated."""
         return self.panel.model
+
+    @property
+    def name(self) -> str:
+        """The model's name, which says if it has leverage."""
+        return self.panel.priced.name
 
     @property
     def quotes(self) -> Quotes:
@@ -82,13 +102,30 @@ class Calibration:
 
     @property
     def error_sd(self) -> float:
-        """The standard deviation of the implied-volatility errors, as an annual decimal."""
+        """The standard deviation of each quote's own error in implied volatility, as an annual decimal."""
         return float(self._flat[:, -1].mean())
+
+    @property
+    def error_params(self) -> dict[str, float]:
+        """`error_sd`, and with a shared error `date_sd`, `error_decay` and `error_growth`, as in `params`."""
+        return {name: float(x.mean()) for name, x in self._error_draws.items()}
+
+    @property
+    def _size(self) -> int:
+        """How many parameters are the model's own."""
+        return len(self.panel.priced.layout.labels)
+
+    @property
+    def _error_draws(self) -> dict[str, np.ndarray]:
+        labels = self.panel.space.layout.labels
+        return {labels[i]: self.draws[..., i] for i in range(self._size, len(labels))}
 
     @cached_property
     def fit(self) -> Fit:
         """The risk-neutral parameters with the variance series, as a `Fit` to update, save and price from."""
-        return self._as_fit(None if self.method == "nuts" else self._covariance("sandwich", quiet=True)[:-1, :-1])
+        if self.method == "nuts":
+            return self._as_fit()
+        return self._as_fit(self._covariance("sandwich", quiet=True)[: self._size, : self._size])
 
     def _as_fit(self, covariance: np.ndarray | None = None) -> Fit:
         panel, method = self.panel, "nuts" if self.method == "nuts" else "calibration"
@@ -97,9 +134,9 @@ class Calibration:
             "notes": [_RISK_NEUTRAL],
             "pricing": {"units": panel.units, "night": panel.night},
         }
-        bounds = {text: labels for text, labels in self.on_bound.items() if "error_sd" not in labels}
+        bounds = {text: labels for text, labels in self.on_bound.items() if not self._error_draws.keys() & labels}
         fields = self.problems, bounds, self.statistics, details, covariance
-        return Fit(self.model, panel.sample, self.draws[..., :-1], method, *fields)
+        return Fit(panel.priced, panel.sample, panel.of_model(self.draws), method, *fields)
 
     @cached_property
     def idata(self) -> Any:
@@ -112,13 +149,14 @@ class Calibration:
         return compat.inference_data(groups)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Tabulate the parameters, the derived quantities and `error_sd`, as `Fit.summary` does."""
-        quantities = self._as_fit().quantities() | {"error_sd": self.draws[..., -1]}
+        """Tabulate the parameters, the derived quantities and those of the errors, as `Fit.summary` does."""
+        quantities = self._as_fit().quantities() | self._error_draws
         if self.method == "nuts":
             return posterior_table(quantities, prob)
         covariance = self._covariance("sandwich")
-        errors = delta_errors(self.model, self._flat[0, :-1], covariance[:-1, :-1])
-        errors["error_sd"] = math.sqrt(covariance[-1, -1])
+        size = self._size
+        errors = delta_errors(self.panel.priced, self._flat[0, :size], covariance[:size, :size])
+        errors |= dict(zip(self._error_draws, np.sqrt(np.diag(covariance)[size:]), strict=True))
         return point_table({name: x.item() for name, x in quantities.items()}, errors, self.on_bound, prob)
 
     def std_errors(self, kind: str = "sandwich") -> dict[str, Any]:
@@ -154,7 +192,10 @@ class Calibration:
 
     @cached_property
     def loglik(self) -> float:
-        """The log-likelihood of the implied-volatility errors at a point estimate, constants included."""
+        """The log-likelihood of the implied-volatility errors at a point estimate, constants included.
+
+        With a shared error it is weighted by the effective number of quotes, and cannot rank models.
+        """
         self._require_point("loglik")
         return float(self.panel.target.likelihood.terms(self._flat).sum())
 
@@ -168,9 +209,13 @@ class Calibration:
         """Schwarz's criterion: k log n - 2 loglik, for n quotes."""
         return len(self.panel.space.free) * math.log(len(self.quotes)) - 2 * self.loglik
 
+    @property
+    def _priced_draws(self) -> np.ndarray:
+        return thin(self._flat, min(len(self._flat), _PRICED_DRAWS))
+
     @cached_property
     def _implied_vols(self) -> np.ndarray:
-        return self.panel.implied_vols(thin(self._flat, min(len(self._flat), _PRICED_DRAWS)))
+        return self.panel.implied_vols(self._priced_draws)
 
     @property
     def errors(self) -> pd.DataFrame:
@@ -178,8 +223,61 @@ class Calibration:
 
         The error is the market's implied volatility less the model's, as an annual decimal.
         """
-        table, model_vol = self.quotes.table, self._implied_vols.mean(axis=0)
-        return table.assign(model_vol=model_vol, error=table["implied_vol"].to_numpy() - model_vol)
+        return with_errors(self.quotes.table, self._implied_vols)
+
+    def predict(self, quotes: Any = None, variance: pd.Series | None = None, prob: float = 0.9) -> pd.DataFrame:
+        """Give the model's implied volatility for each quote, with a predictive interval for the market's.
+
+        The parameters are held, and the state moves with the variances up to each quote's date. No quote of that
+        date is used. The interval has the errors and, for a posterior, the doubt about the parameters.
+
+        Parameters
+        ----------
+        quotes : Quotes, DataFrame or path, optional
+            As for `calibrate`. By default the calibrated quotes.
+        variance : Series, optional
+            Needed if the quotes are later than the series that `calibrate` was given. Only its later dates are used.
+        prob : float
+            The probability of the central interval.
+
+        Returns
+        -------
+        DataFrame
+            As `errors`, with the interval in `lower` and `upper`, and whether the quote is `inside` it.
+        """
+        interval_levels(prob)
+        if quotes is None and variance is not None:
+            raise InputError("variance serves to price later quotes. Pass those quotes, or leave it out.")
+        if quotes is None:
+            table, vols = self.quotes.table, self._implied_vols
+        else:
+            panel = self.panel.at(quotes, variance)
+            table, vols = panel.quotes.table, panel.implied_vols(self._priced_draws)
+        p = self.panel.space.layout.split(self._priced_draws.T[:, :, None])
+        spreads = error_spreads(p, self.quotes.table, table["days"].to_numpy(), vols)
+        return with_intervals(table, vols, spreads, prob)
+
+    def score(self, quotes: Any, variance: pd.Series | None = None, prob: float = 0.9) -> QuoteScore:
+        """Judge the calibration on the quotes of dates that it did not see.
+
+        Parameters
+        ----------
+        quotes, variance, prob
+            As for `predict`. `Quotes.split` holds the last dates of a panel out.
+
+        Returns
+        -------
+        QuoteScore
+            With `ivrmse`, `coverage`, `ivrmse_by` and the table of `predict` in `errors`.
+        """
+        quotes = quotes if isinstance(quotes, Quotes) else prepare_quotes(quotes)
+        dates = quotes.table["quote_date"]
+        if len(seen := dates[dates.isin(self.quotes.table["quote_date"])]):
+            raise InputError(
+                f"The calibration saw {seen.nunique()} of these dates, the first on {seen.min():%Y-%m-%d}. Hold"
+                " dates out with earlier, later = quotes.split(count), or use predict() for the calibrated quotes."
+            )
+        return QuoteScore(self.name, self.predict(quotes, variance, prob), prob)
 
     @property
     def ivrmse(self) -> float:
@@ -191,8 +289,9 @@ class Calibration:
 
         Parameters
         ----------
-        by : {"delta", "maturity", "volatility"}
-            The call's delta, the calendar days to expiry, or the date's one-month implied volatility.
+        by : {"delta", "maturity", "volatility", "implied_vol"}
+            The call's delta, the calendar days to expiry, the date's one-month implied volatility at the money (which
+            stands for the VIX), or the quote's own implied volatility.
         edges : list of float, optional
             Where groups part. By default as in Feunou (2023).
 
@@ -205,30 +304,51 @@ class Calibration:
 
     def check_likelihood(self) -> None:
         """Warn if the quick prices inside the likelihood differ from those of the full inversion."""
-        at_unit_sd = np.append(self._flat[0, :-1], 1.0)[None]
-        mean_term = self.panel.target.likelihood.terms(at_unit_sd).sum() / len(self.quotes)
+        at_unit_sd = np.append(self._flat[0, : self._size], 1.0)[None]
+        mean_term = self.panel.independent.target.likelihood.terms(at_unit_sd).sum() / len(self.quotes)
         quick = math.sqrt(max(-2 * mean_term - math.log(2 * math.pi), 0))
         exact = root_mean_square(self.quotes.table["implied_vol"] - self._implied_vols[0])
         if not abs(quick - exact) < _WORST_MISS:
             warn(
                 f"The likelihood saw an IVRMSE of {quick:.5f}, and exact prices give {exact:.5f}: the model "
-                "puts some quotes at under 1e-10 of the forward, or lets the variance all but vanish. Drop "
+                "puts some quotes at under 1e-9 of the forward, or lets the variance all but vanish. Drop "
                 "the furthest strikes and the shortest expiries, and check units.",
                 AccuracyWarning,
             )
 
+    @cached_property
+    def advice(self) -> tuple[str, ...]:
+        """What the errors say should be changed: to turn on leverage, if they slope with the strike."""
+        if self.panel.leverage or (share := skew_share(self.errors)) < _SKEWED:
+            return ()
+        return (
+            f"The errors slope with the strike, which accounts for {share:.0%} of their mean square. The market's"
+            " smile is skewed and this model's is symmetric: pass leverage=True (--leverage).",
+        )
+
+    def _error_lines(self) -> list[str]:
+        if not self.panel.shared_error:
+            return [_TOO_NARROW] if self.method == "nuts" else []
+        days, volatility = typical(self.quotes.table)
+        return [
+            f"The quotes of a date share an error. They count as {self.panel.effective_quotes.sum():.0f} independent"
+            f" quotes in all. date_sd and error_sd are those at {days:.0f} trading days and a volatility of"
+            f" {volatility:.0%}."
+        ]
+
     def _heading(self) -> list[str]:
         fitness = f"IVRMSE {self.ivrmse:.3%}"
-        if self.method != "nuts":
+        if self.method != "nuts" and not self.panel.shared_error:
             fitness += f", log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}"
         return [
-            f"{self.model.name} calibrated by {self.method.upper()}",
+            f"{self.name} calibrated by {self.method.upper()}",
             repr(self.quotes),
             fitness,
             *(f"On the bound of {text}" for text in self.on_bound),
             *(f"NOT CONVERGED: {problem}" for problem in self.problems),
             *self.model.notes,
-            *([_TOO_NARROW] if self.method == "nuts" else []),
+            *self._error_lines(),
+            *self.advice,
         ]
 
     @printed

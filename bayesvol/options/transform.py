@@ -13,6 +13,13 @@ from bayesvol.graph.native.jit import kernel
 from bayesvol.models.variance.gamma.affine import DRIFT, LOADING, SCALE, SHAPE
 from bayesvol.options.terms import Array
 
+#: The modes, shift and states of an affine form at one point, and its number of factors.
+Form = tuple[Array, Array, Array, int]
+#: Derivatives in those three arrays.
+Adjoints = tuple[Array, Array, Array]
+#: For each chain of quotes its row of the states, its days and its first quote; then each quote's log-moneyness.
+Chains = tuple[NDArray, NDArray, NDArray, Array]
+
 
 @kernel
 def transform(
@@ -70,7 +77,7 @@ def pull_back(
     days: NDArray,
     slopes: Array,
     weights: Array,
-) -> tuple[Array, Array, Array]:
+) -> Adjoints:
     """Return the derivatives in `modes`, `shift` and `states` of Σ weights * log(transform)."""
     size, nodes = len(shift), len(u)
     by_node = np.zeros((4, size, nodes))

@@ -19,6 +19,7 @@ __all__ = ["calibration_smiles", "smile", "term_structure"]
 
 _SIZE = (6.0, 3.8)
 _SMILE_DAYS, _TERM_DAYS = (21, 63), (5, 10, 21, 42, 63, 126, 252)
+_PREDICTIVE = 0.9
 _VOLATILITY = "implied volatility (% a year)"
 
 
@@ -33,6 +34,11 @@ def smile(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes:
     **terms
         With a fit, the arguments of `price_options`, such as `units`. By default the spot is 100, the
         expiries are 21 and 63 days, and the strikes reach two standard deviations at the first of them.
+
+    Examples
+    --------
+    >>> fit = bv.fix(bv.ARG(), bv.datasets.sp500_variance(), {"nu": 1.0, "scale": 0.3, "phi": 0.7})
+    >>> ax = bv.plot.smile(fit, units="percent")
     """
     if not isinstance(prices, pd.DataFrame):
         terms = {"spot": 100.0, "days": _within_reach(prices, _SMILE_DAYS)} | terms
@@ -47,6 +53,11 @@ def term_structure(prices: Any, *, ax: Axes | None = None, **terms: Any) -> Axes
 
     The arguments are those of `smile`. With a fit, the strike is by default the spot, and the expiries run
     from 5 to 252 days, as far as the fit's frequency allows.
+
+    Examples
+    --------
+    >>> fit = bv.fix(bv.ARG(), bv.datasets.sp500_variance(), {"nu": 1.0, "scale": 0.3, "phi": 0.7})
+    >>> ax = bv.plot.term_structure(fit, units="percent")
     """
     if not isinstance(prices, pd.DataFrame):
         terms = {"spot": 100.0, "days": _within_reach(prices, _TERM_DAYS), "strikes": terms.get("spot", 100.0)} | terms
@@ -59,16 +70,27 @@ def calibration_smiles(calibration: Any, date: Any = None, *, ax: Axes | None = 
 
     Parameters
     ----------
-    calibration : Calibration
+    calibration : Calibration or QuoteScore
+        A posterior or a score also gets the predictive intervals, as bands.
     date : str or Timestamp, optional
         A quote date; by default the last.
     ax : Axes, optional
+
+    Examples
+    --------
+    >>> variance = bv.datasets.sp500_variance()["2018":]
+    >>> truth = bv.fix(bv.ARG(), variance, {"nu": 1.0, "scale": 0.3, "phi": 0.7})
+    >>> quotes = bv.simulate_quotes(truth, variance.index[100::50], units="percent", seed=1)
+    >>> ax = bv.plot.calibration_smiles(bv.calibrate(bv.ARG(), quotes, variance, units="percent", starts=1))
     """
+    from bayesvol.options.prediction import QuoteScore
     from bayesvol.options.result import Calibration
 
-    if not isinstance(calibration, Calibration):
+    if not isinstance(calibration, Calibration | QuoteScore):
         raise InputError(f"Pass the result of calibrate, not a {type(calibration).__name__}.")
-    errors = calibration.errors
+    errors, prob = calibration.errors, getattr(calibration, "prob", _PREDICTIVE)
+    if isinstance(calibration, Calibration) and calibration.method == "nuts":
+        errors = calibration.predict(prob=prob)
     dates = errors["quote_date"]
     day = dates.max() if date is None else pd.to_datetime(date, errors="coerce")
     if not (dates == day).any():
@@ -81,7 +103,14 @@ def calibration_smiles(calibration: Any, date: Any = None, *, ax: Axes | None = 
         chain = chain.assign(moneyness=chain["strike"] / chain["forward"]).sort_values("moneyness")
         ax.plot(chain["moneyness"], 100 * chain["implied_vol"], ".", color=color, markersize=4)
         ax.plot(chain["moneyness"], 100 * chain["model_vol"], color=color, label=f"{days} days")
-    title = f"{calibration.model.name} (lines) and quotes (dots), {day:%Y-%m-%d}"
+        if "lower" in chain:
+            ends = 100 * chain["lower"], 100 * chain["upper"]
+            ax.fill_between(chain["moneyness"], *ends, color=color, alpha=style.BAND / 2, linewidth=0)
+    title = f"{calibration.name} (lines) and quotes (dots), {day:%Y-%m-%d}"
+    if "lower" in errors:
+        title += (
+            f"\n{'Held out, with' if isinstance(calibration, QuoteScore) else 'With'} {100 * prob:g}% predictive bands"
+        )
     return style.finish(ax, "strike / forward", _VOLATILITY, title)
 
 

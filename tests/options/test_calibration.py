@@ -128,7 +128,7 @@ def test_a_fixed_parameter_stays(quotes):
 
 def test_nuts_agrees_with_the_maximum(quotes, result):
     options = {"method": "nuts", "draws": 400, "tune": 200, "chains": 2, "seed": 1, "progress": False}
-    found = bv.calibrate(ARG[0], quotes, VARIANCE, units="annualised", **options)
+    found = bv.calibrate(ARG[0], quotes, VARIANCE, units="annualised", shared_error=False, **options)
     summary, errors = found.summary(), result.std_errors("hessian")
     for key, estimate in result.params.items():
         assert summary.loc[key, "mean"] == pytest.approx(estimate, abs=0.3 * errors[key])
@@ -160,7 +160,7 @@ def test_the_pymc_model_has_the_same_mode(quotes):
         ({"units": None}, "need the units"),
         ({"units": "decimal", "variance": 20 * VARIANCE}, "outside the plausible"),
         ({"model": bv.GARCH()}, "cannot be calibrated"),
-        ({"model": bv.GARG(q=2)}, "affine form"),
+        ({"model": bv.JointGamma()}, "affine form"),
         ({"method": "gmm"}, "Unknown method"),
         ({"draws": 10}, "option of the sampler"),
         ({"method": "nuts", "drawz": 10}, "Did you mean 'draws'"),
@@ -173,7 +173,7 @@ def test_bad_input(quotes, changes, message):
 
 
 @SLOW
-@pytest.mark.filterwarnings("ignore::bayesvol.errors.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.BoundaryWarning", "ignore:.*slope with the strike")
 def test_no_model_fits_the_real_quotes_worse_than_one_that_it_nests():
     quotes = bv.prepare_quotes(shared_file("spx_options.csv"))
     variance = bv.read_series(shared_file("spx_rv5_oxfordman.csv"), "rv5")

@@ -109,3 +109,9 @@ def test_a_chain_saved_at_the_weekend(tmp_path, chain):
     with pytest.warns(DataWarning, match="Saturday 2019-05-04"):
         prepare_quotes(path)
     assert_same(prepare_quotes(path, quote_date="2019-05-01"), chain)
+
+
+def test_each_side_keeps_its_own_volume(chain, tmp_path):
+    (tmp_path / "chain.csv").write_text(cboe(chain))
+    kept = prepare_quotes(tmp_path / "chain.csv", most_liquid=6).table
+    assert set(zip(kept.type, kept.volume, strict=True)) == {("call", 7), ("put", 3)}

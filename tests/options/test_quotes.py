@@ -51,6 +51,23 @@ def test_parity_gives_the_carry_and_the_smile(table):
     assert quotes.dropped[quotes.dropped > 0].to_dict() == {"maturity": 52, "in the money": 26}
 
 
+def test_the_most_liquid_strikes_are_kept(table):
+    volume = table.strike.map({85.0: 9, 112.5: 5})  # the others have no trades
+    quotes, whole = prepare_quotes(table.assign(volume=volume), most_liquid=3), prepare_quotes(table)
+    assert quotes.table.groupby("days").strike.agg(sorted).tolist() == [[85, 100, 112.5]] * 2
+    assert quotes.dropped["less liquid"] == len(whole) - 6
+    pd.testing.assert_frame_equal(quotes.table.drop(columns="volume"), whole.table.loc[quotes.table.index])
+
+
+@pytest.mark.parametrize(
+    ("columns", "count", "message"),
+    [({}, 6, "volume"), ({"volume": 0}, 6, "any volume"), ({"volume": -1}, 6, "zero or more"), ({}, 0, "most_liquid")],
+)
+def test_the_filter_of_liquidity_needs_volumes(table, columns, count, message):
+    with pytest.raises(InputError, match=message):
+        prepare_quotes(table.assign(**columns), most_liquid=count)
+
+
 def test_one_stale_quote_does_not_move_the_forward(table):
     clean = prepare_quotes(table).table
     table.loc[row_of(table, "2019-06-21", "c", 90), ["bid", "ask"]] += 3

@@ -13,16 +13,20 @@ import numpy as np
 from bayesvol.graph.inversion import lags
 from bayesvol.graph.inversion.lags import FEATURE, POWERS, SHRINK, SIZE, STEADY
 from bayesvol.graph.inversion.lanes import WIDTH, fill, load, matrix, store
+from bayesvol.graph.inversion.lanes import total as lane_sum
 from bayesvol.graph.native.jit import kernel
 
 _TOLERANCE = 1e-11
 
 
 def forecaster(pair: Any) -> Callable[..., None]:
-    """Make the kernel ahead(p, bound, lag_params, taps, x, horizon, total, values) of a pair (w, a).
+    """Make the kernel ahead(p, bound, lag_params, taps, x, horizon, total, values, rho, powers, idle) of a pair.
 
     `x` begins with its value before the first date, and y_t = Σ_j taps[j] x_{t−j}. `values` has rows
     of lanes, and each u in it is replaced by the cumulant function; by inf where a real u is too large.
+
+    Unless `rho` is 0, the exponent also holds −power Σ ψ_t(rho) over the steps, where `powers` has a power for each
+    u. With `idle` every future x is taken to be 0, which leaves the part of that sum that is known today.
     """
 
     @kernel
@@ -35,6 +39,9 @@ def forecaster(pair: Any) -> Callable[..., None]:
         horizon: int,
         total: bool,
         values: Any,
+        rho: float,
+        powers: Any,
+        idle: bool,
     ) -> None:
         q, now, zero = len(lag_params) // 2, len(x) - 1, fill(0.0, 0.0)
         beta, theta = np.empty(q), lag_params[q:]
@@ -50,8 +57,13 @@ def forecaster(pair: Any) -> Callable[..., None]:
         on_x, on_y = matrix(horizon, 2 * WIDTH), matrix(horizon, 2 * WIDTH)
         on_far, columns, count, written = matrix(horizon * WIDTH, 2 * WIDTH), matrix(256, POWERS + q), 0, 0
         lost = np.empty(WIDTH)
+        at_rho = np.empty((len(columns), 2))  # w and a of each column
+        least_depth = np.int64(1)
+        if rho != 0:
+            least_depth = lags.depth_for(rho / bound, 0.0, beta, theta, _TOLERANCE, least_depth)
         for block in range(len(values)):
             result = zero
+            power = load(powers, block)
             for step in range(horizon):
                 store(on_x, step, load(values, block) if total or step == 0 else zero)
                 store(on_y, step, zero)
@@ -77,8 +89,8 @@ def forecaster(pair: Any) -> Callable[..., None]:
                         result += loading * (taps[j] * x[max(now + horizon - step - j, 0)])
 
                 # The loadings grow slowly, so the depth of the step before is seldom short.
-                depth: Any = np.int64(1) if step == 0 else written
-                for k in range(WIDTH):
+                depth: Any = least_depth if step == 0 else written
+                for k in range(0 if idle else WIDTH):
                     real, imaginary = on_x[step, k] / bound, on_x[step, WIDTH + k] / bound
                     if lost[k] or (imaginary == 0 and real >= 1):
                         lost[k], on_x[step, k] = math.inf, 0.0
@@ -89,10 +101,18 @@ def forecaster(pair: Any) -> Callable[..., None]:
                     count, written = lags.write_columns(columns, depth, beta, theta, steady), depth
                     if count == 0 and len(columns) < lags.MAX_COLUMNS:
                         columns, written = matrix(4 * len(columns), POWERS + q), 0
+                        at_rho = np.empty((len(columns), 2))
+                    for c in range(count if rho != 0 else 0):
+                        w, a = pair(fill(rho * columns[c, SHRINK], 0.0), p)
+                        at_rho[c, 0] = lane_sum(w) / WIDTH
+                        at_rho[c, 1] = lane_sum(a) / WIDTH
                 if count == 0 or depth >= lags.MAX_DEPTH:
                     result = fill(math.nan, math.nan)
                 for c in range(count):
-                    w, a = pair(load(on_x, step) * columns[c, SHRINK], p)
+                    w, a = (zero, zero) if idle else pair(load(on_x, step) * columns[c, SHRINK], p)
+                    if rho != 0:
+                        w -= power * at_rho[c, 0]
+                        a -= power * at_rho[c, 1]
                     result += w * (columns[c, SIZE] * columns[c, STEADY])
                     a, feature = a * columns[c, SIZE], int(columns[c, FEATURE])
                     far, k = divmod(max(feature - depth, 0), WIDTH)

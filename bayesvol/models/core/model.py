@@ -177,6 +177,10 @@ class Model(_Frozen):
     def check_fit(self, draws: np.ndarray, sample: Sample) -> None:
         """Warn of what only the estimates (n, labels) show, such as a missed tolerance. Every estimator calls it."""
 
+    def explain_bounds(self, bounds: Sequence[str]) -> tuple[str, ...]:
+        """Say what it means that a point estimate lies on some constraints, which are given by their texts."""
+        return ()
+
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
         """Conditions that join several parameters, apart from stationarity. Scales are 0 without data."""
         return []

@@ -23,9 +23,12 @@ class Target:
     guesses : sequence of dict
         Points to search from, in the data's units and in the form of `Fit.params`. Names that are left out
         take their parameter's guess. The search begins at the best of these and of the parameters' guesses.
+    confirmations : int, optional
+        A default search ends once so many climbs have reached its highest peak. Without it, all climbs are made.
     """
 
     space: Space
     likelihood: Likelihood
     scales: Mapping[str, float] = field(default_factory=lambda: {"size": 1.0})
     guesses: Sequence[Point] = ()
+    confirmations: int | None = None

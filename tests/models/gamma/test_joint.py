@@ -75,11 +75,63 @@ def test_the_night_factor_reaches_option_prices():
     assert_allclose(joint["price"], bv.price_options(scaled, **terms)["price"], rtol=1e-6)
 
 
+SKEWED = replace(MODEL, leverage=True, start=1e-4)
+SKEWED_PARAMS = PARAMS | {"rho": -80}
+
+
+def test_leverage_moves_the_return_by_the_surprise_in_the_variance():
+    r, x = data()[:40].to_numpy().T
+    surprise = -80 * x - [plain.cgf(VARIANCE, x[:t], 1e-4)(-80) for t in range(len(x))]
+    normal = stats.norm.logpdf(r, 0.05 / 252 + 19.5 * 1.33 * x + surprise, np.sqrt(1.33 * x))
+    fit = bv.fix(SKEWED, data()[:40], SKEWED_PARAMS)
+    assert_allclose(fit.terms(), bv.fix(bv.GARG(start=1e-4), x, VARIANCE).terms() + normal)
+    assert_allclose(
+        bv.fix(SKEWED, data(), PARAMS | {"rho": 0}).terms(), bv.fix(replace(MODEL, start=1e-4), data(), PARAMS).terms()
+    )
+
+
+def test_leverage_is_the_same_in_any_units():
+    percent = replace(SKEWED, units="percent", start=1.0)
+    fit = bv.fix(SKEWED, data(), SKEWED_PARAMS)
+    other = bv.fix(percent, data() * [100, 1e4], SKEWED_PARAMS | {"scale": 0.6, "rho": -80e-4})
+    assert_allclose(other.terms(), fit.terms() - np.log(1e6), atol=1e-5)
+    assert_allclose(other.forecast(1).value_at_risk(), 100 * fit.forecast(1).value_at_risk(), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("variance", "params"),
+    [
+        (bv.GARG(), VARIANCE),
+        pytest.param(bv.MARG(), {"nu": [1.0, 2.0], "scale": 2e-5, "phi": [0.8, 0.3]}, marks=pytest.mark.slow),
+    ],
+    ids=["GARG", "MARG"],
+)
+def test_skewed_returns_have_their_moments_and_their_quantiles(variance, params):
+    model, params = replace(SKEWED, variance=variance), params | {"risk_price": 2, "rho": -150}
+    moments, both = model.moments(params), model.simulate(params, 100_000, seed=1)
+    z = (both["returns"].to_numpy().reshape(40, -1) - moments["mean"]) / np.sqrt(moments["variance"])
+    found = np.transpose([np.mean(z**n, axis=1) for n in (1, 2, 3, 4)])
+    assert_near(found, [0, 1, moments["skewness"], moments["kurtosis"]])
+    assert moments["skewness"] < -0.2
+    forecast = bv.fix(model, both[:300], params).forecast(2, seed=2, paths=20_000)
+    assert_near(-np.asarray(forecast.paths)[:, 0] > forecast.value_at_risk(0.05)[1], 0.05)
+
+
+@pytest.mark.slow
+def test_the_leverage_of_a_simulation_is_recovered():
+    fit = bv.mle(SKEWED, SKEWED.simulate(SKEWED_PARAMS, 3000, seed=3))
+    error = fit.std_errors()["rho"]
+    assert fit.converged
+    assert abs(fit.params["rho"] + 80) < 4 * error < 20
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: bv.JointGamma(bv.GARCH()), "such as GARG"),
         (lambda: bv.JointGamma(night=0), "night"),
+        (lambda: bv.JointGamma(leverage="yes"), "True or False"),
+        (lambda: bv.fix(SKEWED, data(), PARAMS | {"rho": -1e5}), "inverse units"),
         (lambda: bv.JointGamma(rate=5), "annual decimal"),
         (lambda: bv.JointGamma(units="pct"), "percent"),
         (lambda: bv.JointGamma(bv.GARG(start=1), start=2), "both"),

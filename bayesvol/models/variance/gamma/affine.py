@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from bayesvol.graph.native.jit import helper, kernel
+from bayesvol.priors.parameters import Layout
 
 Complex = NDArray[np.complex128]
 
@@ -141,6 +142,12 @@ def _linear_states(shift: Complex, x: NDArray, start: float, origins: NDArray) -
     return states, steady
 
 
+@helper
+def _intercepts(theta: Complex, orders: NDArray) -> tuple[complex, complex]:
+    """Return nu and xi. `orders` ends with their places in `theta`, or -1 for one that the model lacks."""
+    return theta[orders[2]] if orders[2] >= 0 else 0j, theta[orders[3]] if orders[3] >= 0 else 0j
+
+
 @kernel
 def _build_arg(
     theta: Complex, orders: NDArray, x: NDArray, start: float, origins: NDArray
@@ -149,7 +156,8 @@ def _build_arg(
     p, q = orders[0], orders[1]
     size = max(p, q)
     modes, shift = np.zeros((4, size), np.complex128), np.zeros((size, size), np.complex128)
-    modes[SHAPE, 0], modes[LOADING, 0] = theta[0], theta[2]
+    modes[SHAPE, 0], modes[DRIFT, 0] = _intercepts(theta, orders)
+    modes[LOADING, 0] = theta[2]
     for r in range(size):
         modes[SCALE, r] = theta[1]
         if 0 < r < p:
@@ -190,10 +198,8 @@ _COMPLEX_TO_SERIES, _AVERAGING = _TO_SERIES.astype(complex), _averaging().astype
 
 
 @kernel
-def _build_garg(
-    theta: Complex, orders: NDArray, x: NDArray, start: float, origins: NDArray
-) -> tuple[Complex, Complex, Complex]:
-    nu, scale, phi, beta, shrink = theta[0], theta[1], theta[2], theta[3], theta[4]
+def _lag_move(beta: complex, shrink: complex) -> Complex:
+    """Return the matrix by which one lag of the cumulant function moves the modes."""
     basis = np.empty((_MODES, _MODES), np.complex128)
     for r in range(_MODES):
         t = shrink * _SHRINK[r]
@@ -201,17 +207,38 @@ def _build_garg(
         basis[r, 0], basis[r, 1] = beta * shrink, beta * shrink * point
         for k in range(2, _MODES):
             basis[r, k] = 2 * point * basis[r, k - 1] - basis[r, k - 2]
-    shift = np.dot(basis, _COMPLEX_TO_SERIES)
+    return np.dot(basis, _COMPLEX_TO_SERIES)
+
+
+@kernel
+def _build_garg(
+    theta: Complex, orders: NDArray, x: NDArray, start: float, origins: NDArray
+) -> tuple[Complex, Complex, Complex]:
+    """There is a block of modes for each lag, and each block is yesterday's block before it."""
+    p, q = orders[0], orders[1]
+    nu, xi = _intercepts(theta, orders)
+    scale, phi = theta[1], theta[2]
+    size = _MODES * max(p, q)
+    shift = np.zeros((size, size), np.complex128)
+    for lag in range(q):
+        move = _lag_move(theta[2 + p + lag], theta[2 + p + q + lag])
+        for r in range(_MODES):
+            for k in range(_MODES):
+                shift[lag * _MODES + r, k] = move[r, k]
+    for r in range(_MODES, size):
+        shift[r - _MODES, r] = 1
     states, steady = _linear_states(shift, x, start, origins)
     # w(t v)/t is nu scale times the mean of g from 0 to t, so no logarithm is needed.
-    averaged = np.dot(steady, _AVERAGING)
-    modes = np.zeros((4, _MODES), np.complex128)
-    for r in range(_MODES):
-        modes[SCALE, r], modes[LOADING, r], modes[DRIFT, r] = (
-            scale * _SHRINK[r],
-            phi,
-            nu * scale * averaged[r],
-        )
+    averaged = np.dot(steady[:_MODES], _AVERAGING)
+    modes = np.zeros((4, size), np.complex128)
+    for r in range(size):
+        lag = r // _MODES
+        modes[SCALE, r] = scale * _SHRINK[r % _MODES]
+        if lag == 0:
+            modes[LOADING, r] = phi
+            modes[DRIFT, r] = nu * scale * averaged[r] + xi * steady[r]
+        elif lag < p:
+            modes[LOADING, r] = phi * theta[2 + lag]
     return modes, shift, states
 
 
@@ -225,12 +252,17 @@ def _load_garg() -> Any:
     return _by_complex_step(_build_garg)
 
 
-def arg_form(p: int, q: int) -> AffineForm:
+def _form(load: Callable[[], Any], layout: Layout, p: int, q: int) -> AffineForm:
+    names = tuple(name for name, positions in layout.positions.items() for _ in positions)
+    places = [names.index(name) if name in names else -1 for name in ("nu", "xi")]
+    return AffineForm(load, names, (p, q, *places))
+
+
+def arg_form(layout: Layout, p: int, q: int) -> AffineForm:
     """Return the form of ARG(p, q), which is exact."""
-    names = ("nu", "scale", "phi") + ("weight",) * (p - 1) + ("theta",) * q
-    return AffineForm(_load_arg, names, (p, q))
+    return _form(_load_arg, layout, p, q)
 
 
-def garg_form() -> AffineForm:
-    """Return the form of GARG, whose endless lags are interpolated."""
-    return AffineForm(_load_garg, ("nu", "scale", "phi", "beta", "theta"))
+def garg_form(layout: Layout, p: int, q: int) -> AffineForm:
+    """Return the form of GARG(p, q), whose endless lags are interpolated."""
+    return _form(_load_garg, layout, p, q)

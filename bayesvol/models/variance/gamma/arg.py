@@ -1,18 +1,21 @@
 """The autoregressive gamma process (Gourieroux and Jasiak 2006), with its gamma-zero case (Monfort et al. 2017)."""
 
+from dataclasses import field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesvol.data.series import Sample
-from bayesvol.errors import InputError
 from bayesvol.graph.likelihood import Kernel
+from bayesvol.graph.ops import Value
 from bayesvol.models.core import lags
 from bayesvol.models.variance.gamma.base import GammaModel
+from bayesvol.models.variance.gamma.leverage import LinearSum
 from bayesvol.models.variance.gamma.process import Array, Process, arg_process
 from bayesvol.models.variance.gamma.recursions import ARGRecursion, Linear
 from bayesvol.priors.market.beliefs import MarketChart
 from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
+from bayesvol.releases import AS_BEFORE
 
 
 class ARG(GammaModel):
@@ -30,6 +33,8 @@ class ARG(GammaModel):
         Use the gamma-zero law, which has an atom at zero: nu is 0, and `xi` is added to phi m[t].
     pseudo : bool
         Fit by the order-two pseudo-likelihood in place of the exact one.
+    extended : bool
+        Add `xi` to phi m[t] and keep nu, as in equation 17 of Feunou (2023). It has the weak priors only.
     priors, start, stationary
         As for every `Model`. scale, xi and start are in the units of the series.
 
@@ -47,27 +52,32 @@ class ARG(GammaModel):
     q: int = 0
     zeros: bool = False
     pseudo: bool = False
+    extended: bool = field(default=False, metadata={AS_BEFORE: False})
 
     source: ClassVar[str] = "Gourieroux and Jasiak (2006)"
 
     def check_options(self) -> None:
+        super().check_options()
         lags.require_order("p, the number of lags of x,", self.p)
         lags.require_order("q, the number of lags of m,", self.q, minimum=0)
 
     def parameters(self) -> list[Parameter]:
         pair = self.pair_parameters(0.3, 0.3 if self.q else 0.6)
-        return [*pair, Parameter("theta", lags.WEAK, 0.5, lags=self.q)]
+        return [*pair, Parameter("theta", lags.WEAK, 0.5, lags=self.q), *self.extension_parameters()]
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
         return [Constraint("sum(theta) < 1", 1 - sum(p["theta"]), strict=True)] if self.q else []
 
-    def market_chart(self) -> MarketChart:
+    def market_chart(self) -> MarketChart | None:
+        if self.extended:
+            return None
         chart, impact = self.pair_chart("ARG")
         chart.memory([impact], chart.labels("theta"), without_decays="ARG(q=0)")
         return chart
 
     def equation(self) -> str:
-        law = "Poisson((xi + phi m[t]) / scale)" if self.zeros else "nu + Poisson(phi m[t] / scale)"
+        drive = "(xi + phi m[t])" if self.zeros or self.extended else "phi m[t]"
+        law = f"{'' if self.zeros else 'nu + '}Poisson({drive} / scale)"
         terms = [
             "x[t]",
             *lags.lag_terms("weight", self.p - 1, "x[t-{}]"),
@@ -81,6 +91,11 @@ class ARG(GammaModel):
     def cumulant_recursion(self, p: Params, order: int) -> Linear:
         intercept, loadings = self.pair_derivatives(p, order)
         return Linear(intercept * (1 - sum(p["theta"])), loadings, p["theta"])
+
+    def cgf_filter(self, p: Params, u: Value) -> LinearSum:
+        """The recursion of the one-step cumulant function at a real u."""
+        w, a = self.pair_functions(p, u)
+        return LinearSum([Linear(w * (1 - sum(p["theta"])), [a * tap for tap in [1.0, *p["weight"]]], p["theta"])])
 
     def kernel(self) -> Kernel:
         return super().kernel() if self.pseudo else Kernel.of(ARGRecursion(self.structure))
@@ -102,6 +117,4 @@ class ARG(GammaModel):
         """The state space that option prices are computed from."""
         from bayesvol.models.variance.gamma.affine import arg_form
 
-        if self.zeros:
-            raise InputError("Gamma-zero ARG has no affine form. Use zeros=False.")
-        return arg_form(self.p, self.q)
+        return arg_form(self.layout, self.p, self.q)

@@ -1,7 +1,9 @@
 """Models whose cumulant function follows the family's recursion, and those among them with the gamma pair."""
 
 import math
+import re
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,7 +12,9 @@ import pandas as pd
 from bayesvol import limits
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError
+from bayesvol.graph import ops
 from bayesvol.graph.likelihood import Kernel, Likelihood
+from bayesvol.graph.ops import Value
 from bayesvol.models.core import lags
 from bayesvol.models.core.lags import level_or_inf
 from bayesvol.models.variance.gamma import moments
@@ -26,6 +30,15 @@ PSEUDO_NOTE = (
     "The likelihood is the order-two pseudo-likelihood: a normal density with the model's conditional mean and"
     " variance. Use sandwich errors; a posterior from it has the wrong spread."
 )
+_THETA_AT_ZERO = (
+    "As theta falls to 0, beta grows without limit and only beta theta has a meaning: the conditional mean keeps its"
+    " memory, and the conditional variance has none. Fix theta with priors=, or use ARG(q=1), in which it is 1."
+)
+
+
+def explain_theta(bounds: Sequence[str]) -> tuple[str, ...]:
+    """Say what it means if some theta is on its lower bound."""
+    return (_THETA_AT_ZERO,) * any(re.fullmatch(r"theta(\[\d+\])? > 0", text) for text in bounds)
 
 
 class ProcessModel(PositiveModel):
@@ -58,6 +71,9 @@ class ProcessModel(PositiveModel):
     @property
     def footprint(self) -> int:
         return 8
+
+    def explain_bounds(self, bounds: Sequence[str]) -> tuple[str, ...]:
+        return explain_theta(bounds)
 
     def persistence(self, p: Params) -> Any:
         mean = self.cumulant_recursion(p, 1)
@@ -157,7 +173,10 @@ class ProcessModel(PositiveModel):
 
 
 class GammaModel(ProcessModel):
-    """What ARG and GARG share: w(u) = -nu log(1 - scale u), or xi u/(1 - scale u), and a(u) = phi u/(1 - scale u)."""
+    """What ARG and GARG share: w(u) = -nu log(1 - scale u) + xi u/(1 - scale u) and a(u) = phi u/(1 - scale u).
+
+    xi is 0 unless `zeros` or `extended` is set, and with `zeros` nu is 0.
+    """
 
     if TYPE_CHECKING:
 
@@ -169,6 +188,15 @@ class GammaModel(ProcessModel):
         def zeros(self) -> bool: ...
         @property
         def pseudo(self) -> bool: ...
+        @property
+        def extended(self) -> bool: ...
+
+    def check_options(self) -> None:
+        if self.zeros and self.extended:
+            raise InputError(
+                "zeros=True sets nu to 0, which gives an atom at zero, and extended=True estimates nu beside xi."
+                " Keep zeros=True for a series with exact zeros, and else extended=True."
+            )
 
     @property
     def admits_zeros(self) -> bool:
@@ -202,11 +230,28 @@ class GammaModel(ProcessModel):
             Parameter("weight", lags.WEAK, 0.1, lags=self.p - 1),
         ]
 
+    def extension_parameters(self) -> list[Parameter]:
+        """xi, where it stands beside nu. It comes last, so that the other parameters keep their places."""
+        return [Parameter("xi", SCALE_PRIOR, 0.01, power=1)] if self.extended else []
+
     def pair_derivatives(self, p: Params, order: int) -> tuple[Any, list[Any]]:
         """The derivative of w at zero, and that of a times the weight of each lag of x."""
         ratio = math.factorial(order) * p["scale"] ** (order - 1)
-        intercept = p["xi"] if self.zeros else p["nu"] * p["scale"] / order
+        intercept = p.get("xi", 0.0) + p.get("nu", 0.0) * p["scale"] / order
         return ratio * intercept, [ratio * p["phi"] * tap for tap in [1.0, *p["weight"]]]
+
+    def pair_functions(self, p: Params, u: Value) -> tuple[Value, Value]:
+        """w(u) and a(u) at a real u, written with `ops`."""
+        ratio = u / (1 - p["scale"] * u)
+        return p.get("xi", 0.0) * ratio - p.get("nu", 0.0) * ops.log1p(-p["scale"] * u), p["phi"] * ratio
+
+    def stationary_cumulants(self, p: Params, order: int) -> Array:
+        """The unconditional cumulants of x, as (order, draws); inf where they do not exist."""
+        return moments.stationary_cumulants(self.process(self.layout.stack(p)), order)
+
+    def cumulant_tensors(self, p: Params, depth: int) -> list[Array]:
+        """The unconditional joint cumulants, up to order `depth`, of the first four conditional cumulants."""
+        return moments.cumulant_tensors(self.process(self.layout.stack(p)), depth)
 
     def pair_chart(self, family: str) -> tuple[MarketChart, str]:
         """A chart of the level and the scale, and its coordinate for the past values' part of persistence."""

@@ -49,13 +49,17 @@ def _log_likelihood(
     p: int,
     q: int,
     zeros: int,
+    extended: int,
     tolerance: float,
 ) -> float:
-    """`theta` holds nu (xi with `zeros`), scale, phi, weight, beta and theta."""
+    """`theta` holds nu (xi with `zeros`), scale, phi, weight, beta and theta, and then xi if `extended`."""
     x, pair, lag_params, decay = numba.carray(data, n), np.empty(4), np.empty(2 * q), 0.0
     pair[0], pair[1] = 0.0 if zeros else theta[0], theta[1]
     pair[2], pair[3] = theta[2], theta[0] if zeros else 0.0
-    valid = theta[0] >= 0 and theta[1] > 0 and theta[2] >= 0
+    size = 2 + p + 2 * q + extended
+    if extended:
+        pair[3] = theta[size - 1]
+    valid = theta[0] >= 0 and theta[1] > 0 and theta[2] >= 0 and pair[3] >= 0
     for i in range(q):
         lag_params[i], lag_params[q + i] = theta[2 + p + i], theta[2 + p + q + i]
         valid &= lag_params[i] >= 0 and 0 < lag_params[q + i] <= 1
@@ -93,12 +97,14 @@ def _log_likelihood(
             grad[2 + j] = 0.0
             for t in range(n):
                 grad[2 + j] += bar[4 + 2 * q + t] * (x[t - 1 - j] if t > j else start)
-        for i in range(0 if math.isfinite(total) else 2 + p + 2 * q):
+        if extended:
+            grad[size - 1] = bar[3]
+        for i in range(0 if math.isfinite(total) else size):
             grad[i] = 0.0
     return total
 
 
 log_likelihood = native(
     _log_likelihood,
-    _REAL(_POINTER, _POINTER, _COUNT, _REAL, _POINTER, _POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _REAL),
+    _REAL(_POINTER, _POINTER, _COUNT, _REAL, _POINTER, _POINTER, _POINTER, _COUNT, _COUNT, _COUNT, _COUNT, _REAL),
 )

@@ -24,7 +24,10 @@ _REACHED: WeakKeyDictionary[Sample, tuple[Model, Array, int, Array]] = WeakKeyDi
 
 
 class FilteredModel(Model):
-    """A model of one series whose likelihood comes from a filter. The three steps are written with `ops`."""
+    """A model of one series whose likelihood comes from a filter. The three steps are written with `ops`.
+
+    The states come from the last column of the data, where a joint model has its variances.
+    """
 
     @abstractmethod
     def start_term(self, p: Params, value: Any) -> Any:
@@ -54,7 +57,7 @@ class FilteredModel(Model):
         """s for each draw."""
         if self.start is not None:
             return np.full(len(draws), self.start)
-        leading = sample.values[0, : sample.n_start]
+        leading = sample.values[-1, : sample.n_start]
         return np.array([np.mean(self.start_term(self.layout.split(draw), leading)) for draw in draws])
 
     def filter_states(self, draws: Array, sample: Sample, rows: np.ndarray) -> Array:
@@ -67,7 +70,7 @@ class FilteredModel(Model):
         result = np.empty((state.shape[1], len(draws), len(rows)))
         while row < rows[-1]:
             end = min(row + 1 + _CHUNK // len(draws), rows[-1])
-            state, path = _loop(self._bare)(draws, state, sample.values[:, row:end])
+            state, path = _loop(self._bare)(draws, state, sample.values[-1:, row:end])
             inside = (rows >= row) & (rows < end)
             result[:, :, inside], row = path[:, :, rows[inside] - row].swapaxes(0, 1), end
         result[:, :, rows == row] = state.T[:, :, None]

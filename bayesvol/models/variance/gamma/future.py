@@ -12,7 +12,7 @@ from bayesvol import limits
 from bayesvol.errors import InputError
 from bayesvol.graph.inversion.quantile import quantiles
 from bayesvol.graph.inversion.transform import Transform
-from bayesvol.models.variance.gamma.kernels import multi_step_cgf
+from bayesvol.models.variance.gamma.kernels import MultiStepCgf
 from bayesvol.models.variance.gamma.laws import GammaConditional
 from bayesvol.models.variance.gamma.process import Array
 
@@ -33,7 +33,7 @@ class FutureLaw:
 
     def _cgf(self, draws: Any) -> Any:
         now = self._now
-        return multi_step_cgf(now.process.take(draws), now.x, now.start, self.horizon, self.total)
+        return MultiStepCgf(now.process.take(draws), now.x, now.start, self.horizon, self.total)
 
     def cgf(self, u: ArrayLike) -> Any:
         """Return log E exp(uX) for real or complex u; inf where a real u is too large."""

@@ -1,5 +1,6 @@
 """The generalized autoregressive gamma process (Feunou 2023), with its multi-lag and gamma-zero cases."""
 
+from dataclasses import field
 from functools import cache, partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -12,14 +13,17 @@ from bayesvol.graph.likelihood import Kernel
 from bayesvol.graph.native.elementary import literal
 from bayesvol.graph.native.expression import leaves
 from bayesvol.graph.native.function import Compiled, Function
+from bayesvol.graph.ops import Value
 from bayesvol.graph.recursion import emit_sums
 from bayesvol.models.core import lags
 from bayesvol.models.variance.gamma.base import GammaModel
+from bayesvol.models.variance.gamma.leverage import POINTS, TO_POWERS, LinearSum
 from bayesvol.models.variance.gamma.process import Array, Process, garg_process
 from bayesvol.models.variance.gamma.recursions import Linear
 from bayesvol.priors.market.beliefs import MarketChart
 from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
 from bayesvol.priors.prior import Prior
+from bayesvol.releases import AS_BEFORE
 
 _CHECKED_DRAWS = 20
 _MANY_LAGS_NOTE = (
@@ -49,6 +53,8 @@ class GARG(GammaModel):
     max_decay : float
         The largest sum(beta theta) that an estimate may have; given parameters are free of it. A gradient
         costs ever more as that sum nears 1, and one gross outlier can draw the search there. 1 lifts the limit.
+    extended : bool
+        Add xi u / (1 - scale u) to w(u) and keep nu, as in equation 17 of Feunou (2023). It has the weak priors only.
     priors, start, stationary
         As for every `Model`. scale, xi and start are in the units of the series.
 
@@ -70,6 +76,7 @@ class GARG(GammaModel):
     pseudo: bool = False
     tolerance: float = 1e-6
     max_decay: float = 0.99
+    extended: bool = field(default=False, metadata={AS_BEFORE: False})
 
     # A gradient takes milliseconds, and the posterior is near enough to normal for long steps.
     sampler_defaults: ClassVar[dict[str, Any]] = {"tune": 300, "target_accept": 0.8}
@@ -77,6 +84,7 @@ class GARG(GammaModel):
     source: ClassVar[str] = "Feunou (2023)"
 
     def check_options(self) -> None:
+        super().check_options()
         lags.require_order("p, the number of lags of x,", self.p)
         lags.require_order("q, the number of lags of psi (for none, use ARG),", self.q)
         if not isinstance(self.tolerance, Real) or not 1e-12 <= self.tolerance <= 1e-3:
@@ -89,6 +97,7 @@ class GARG(GammaModel):
             *self.pair_parameters(0.1, 0.25),
             Parameter("beta", Prior("HalfNormal", sigma=2), 0.8, lags=self.q, stage=1),
             Parameter("theta", Prior("Uniform"), (0.7,) * self.q, upper=1, closed="upper", lags=self.q),
+            *self.extension_parameters(),
         ]
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
@@ -103,7 +112,9 @@ class GARG(GammaModel):
             rules.append(Constraint(text, self.max_decay - decay, cure="Or raise max_decay.", estimates_only=True))
         return rules
 
-    def market_chart(self) -> MarketChart:
+    def market_chart(self) -> MarketChart | None:
+        if self.extended:
+            return None
         chart, impact = self.pair_chart("GARG")
         chart.memory([impact], chart.scaled_lags("beta", lambda p, lag: p["theta"][lag]))
         for label in chart.labels("theta"):
@@ -113,7 +124,8 @@ class GARG(GammaModel):
     def equation(self) -> str:
         inputs = " + ".join(["x[t]", *lags.lag_terms("weight", self.p - 1, "x[t-{}]")])
         past = lags.lag_terms("beta", self.q, "psi[t-{0}](theta[{0}] u)" if self.q > 1 else "psi[t-1](theta u)")
-        w = "xi u / (1 - scale u)" if self.zeros else "-nu log(1 - scale u)"
+        of_xi = "xi u / (1 - scale u)"
+        w = of_xi if self.zeros else "-nu log(1 - scale u)" + f" + {of_xi}" * self.extended
         return (
             "psi[t](u) = log E[exp(u x[t+1]) | past]\n"
             f"psi[t](u) = w(u) + a(u) {inputs if self.p == 1 else f'({inputs})'} + {' + '.join(past)}\n"
@@ -126,6 +138,16 @@ class GARG(GammaModel):
     def cumulant_recursion(self, p: Params, order: int) -> Linear:
         decays = [beta * theta**order for beta, theta in zip(p["beta"], p["theta"], strict=True)]
         return Linear(*self.pair_derivatives(p, order), decays)
+
+    def cgf_filter(self, p: Params, u: Value) -> LinearSum:
+        """The recursion of the one-step cumulant function at a real u."""
+        at_points = [self.pair_functions(p, float(point) * u) for point in POINTS]
+        parts = []
+        for power, weights in enumerate(TO_POWERS.tolist(), 1):
+            w, a = (sum(x * y for x, y in zip(weights, f, strict=True)) for f in zip(*at_points, strict=True))
+            decays = [beta * theta**power for beta, theta in zip(p["beta"], p["theta"], strict=True)]
+            parts.append(Linear(w, [a * tap for tap in [1.0, *p["weight"]]], decays))
+        return LinearSum(parts)
 
     @property
     def accuracy(self) -> float:
@@ -203,17 +225,15 @@ class GARG(GammaModel):
         """
         from bayesvol.models.variance.gamma.matching import SampleMoments, match_moments
 
-        if (self.p, self.q, self.zeros) != (1, 1, False):
-            raise InputError("Five moments identify only GARG(p=1, q=1) without zeros. Use bv.mle.")
+        if (self.p, self.q) != (1, 1) or self.zeros or self.extended:
+            raise InputError("Five moments identify only GARG(p=1, q=1) without zeros or extended. Use bv.mle.")
         return match_moments(SampleMoments.of(self.prepare(data).fitted_values[0]))
 
     def affine_form(self) -> Any:
         """The state space that option prices are computed from."""
         from bayesvol.models.variance.gamma.affine import garg_form
 
-        if (self.p, self.q, self.zeros) != (1, 1, False):
-            raise InputError("Only GARG(p=1, q=1) without zeros has an affine form.")
-        return garg_form()
+        return garg_form(self.layout, self.p, self.q)
 
 
 @cache
@@ -232,7 +252,8 @@ def _compile(model: GARG) -> Compiled:
         start = code.load("%theta", len(model.layout.labels))
     arguments = (
         f"ptr %theta, ptr %data, i64 %rows, double {code.value(start)}, ptr %weights, ptr %terms, ptr %grad, "
-        f"i64 {model.p}, i64 {model.q}, i64 {int(model.zeros)}, double {literal(model.tolerance)}"
+        f"i64 {model.p}, i64 {model.q}, i64 {int(model.zeros)}, i64 {int(model.extended)}, "
+        f"double {literal(model.tolerance)}"
     )
     callee = code.emit(f"inttoptr i64 {log_likelihood().address} to ptr")
     return code.compile(code.emit(f"call double {callee}({arguments})"))

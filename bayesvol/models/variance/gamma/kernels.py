@@ -1,6 +1,5 @@
 """The gamma pair as native code."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -55,23 +54,47 @@ def evaluate(
     return out
 
 
-def multi_step_cgf(process: Process, x: Array, start: Any, horizon: int, total: bool) -> Callable[[NDArray], NDArray]:
-    """Return the function u ↦ log E[exp(uX) | x], for complex u of shape (draws, nodes).
+def _to_lanes(u: NDArray) -> Array:
+    """Lay complex numbers (draws, nodes) out as rows of lanes, padded with zeros."""
+    draws, nodes = np.shape(u)
+    padded = np.zeros((draws, -(-nodes // WIDTH), WIDTH), complex)
+    padded.reshape(draws, -1)[:, :nodes] = u
+    return np.concatenate([padded.real, padded.imag], axis=-1)
 
-    X is the sum of the next `horizon` values, or the last of them. A real u that is too large gives inf.
+
+def _from_lanes(values: Array, nodes: int) -> NDArray:
+    padded = np.empty((*values.shape[:2], WIDTH), complex)
+    padded.real = values[..., :WIDTH]
+    padded.imag = values[..., WIDTH:]
+    return padded.reshape(len(values), -1)[:, :nodes]
+
+
+class MultiStepCgf:
+    """The function u ↦ log E[exp(uX) | x], for complex u of shape (draws, nodes).
+
+    X is the sum of the next `horizon` values, or the last of them. A real u that is too large gives inf. Given `rho`
+    for each draw and a `power` for each u, the exponent also holds −power Σ ψ_t(rho) over those steps.
     """
-    keep = memory(process)
-    starts = np.broadcast_to(start, len(process))
-    arguments, taps = _arguments(process), process.taps
 
-    def function(u: NDArray) -> NDArray:
-        draws, nodes = np.shape(u)
-        padded = np.zeros((draws, -(-nodes // WIDTH), WIDTH), complex)
-        padded.reshape(draws, -1)[:, :nodes] = u
-        values = np.concatenate([padded.real, padded.imag], axis=-1)
-        for i in range(len(process)):
-            ahead(*arguments[i], taps[i], np.append(starts[i], x[-keep[i] :]), horizon, total, values[i])
-        padded.real, padded.imag = values[..., :WIDTH], values[..., WIDTH:]
-        return padded.reshape(draws, -1)[:, :nodes]
+    def __init__(
+        self, process: Process, x: Array, start: Any, horizon: int, total: bool, rho: Array | float = 0.0
+    ) -> None:
+        starts = np.broadcast_to(start, len(process))
+        pasts = [np.append(first, x[-keep:]) for first, keep in zip(starts, memory(process), strict=True)]
+        self._rho = np.broadcast_to(np.asarray(rho, float), len(process))
+        self._arguments = [
+            (*own, taps, past, horizon, total)
+            for own, taps, past in zip(_arguments(process), process.taps, pasts, strict=True)
+        ]
 
-    return function
+    def __call__(self, u: NDArray, power: NDArray | None = None, idle: bool = False) -> NDArray:
+        values = _to_lanes(u)
+        powers = np.zeros_like(values) if power is None else _to_lanes(power)
+        for i, arguments in enumerate(self._arguments):
+            ahead(*arguments, values[i], self._rho[i], powers[i], idle)
+        return _from_lanes(values, np.shape(u)[1])
+
+    def known_drift(self) -> Array:
+        """For each draw, −Σ ψ_t(rho) if every future x is 0."""
+        ones = np.ones((len(self._rho), 1))
+        return self(0 * ones, ones, idle=True)[:, 0].real

@@ -11,6 +11,7 @@ from bayesvol.errors import AccuracyWarning, warn
 from bayesvol.graph.inversion.quantile import quantiles
 from bayesvol.models.core.conditional import Conditional
 from bayesvol.models.variance.gamma import moments
+from bayesvol.models.variance.gamma.leverage import cgf_along
 from bayesvol.models.variance.gamma.process import Array, Process, accumulate, memory
 
 
@@ -128,11 +129,38 @@ class GammaConditional(ProcessConditional):
         levels = np.where(level <= self.atom, 0.0, level).ravel()
         return quantiles(evaluate, levels, self.mean().ravel(), self.variance().ravel()).reshape(self.shape)
 
-    def total_cgf(self, row: int, horizon: int) -> Any:
-        """The cumulant function of the sum of `horizon` values from one of the rows, for u (draws, nodes)."""
-        from bayesvol.models.variance.gamma.kernels import multi_step_cgf
+    def density_of(self, index: NDArray, x: Array) -> Array:
+        """The density at x > 0, for ascending flat positions in (draws, rows)."""
+        from bayesvol.graph.inversion.contour import LOG_DENSITY
 
-        return multi_step_cgf(self.process, self.x[: self.rows[row]], self.start, horizon, True)
+        return np.exp(self.invert(index, x, tails=False)[:, LOG_DENSITY])
+
+    def cdf_of(self, index: NDArray, x: Array) -> Array:
+        """The distribution function, in the form of `density_of`."""
+        from bayesvol.graph.inversion.contour import CDF
+
+        return self.invert(index, x)[:, CDF]
+
+    @property
+    def tail_rate(self) -> Array:
+        """For each draw, the rate at which the density falls far out."""
+        return self.process.pair.bound
+
+    def expected_cgf(self, rho: Array, horizon: int) -> Array:
+        """The mean of each step's one-step cumulant function at `rho` (draws,), as (draws, rows, horizon)."""
+        means = self.cumulants(1, horizon)[0] if horizon > 1 else np.zeros((*self.shape, 1))
+        return cgf_along(self.process, rho, self.x, self.start, self.rows, means[:, :, None])[:, :, 0]
+
+    def simulate_with_cgf(self, rho: Array, horizon: int, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """`simulate`, and the one-step cumulant function at `rho` (draws,) before each value."""
+        values = self.simulate(horizon, paths, rng)
+        return values, cgf_along(self.process, rho, self.x, self.start, self.rows, values)
+
+    def total_cgf(self, row: int, horizon: int, rho: Array | float = 0.0) -> Any:
+        """The `MultiStepCgf` of the sum of `horizon` values from one of the rows."""
+        from bayesvol.models.variance.gamma.kernels import MultiStepCgf
+
+        return MultiStepCgf(self.process, self.x[: self.rows[row]], self.start, horizon, True, rho)
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
         from bayesvol.models.variance.gamma.simulation import simulate_rows

@@ -10,6 +10,10 @@ from bayesvol.errors import InputError
 from bayesvol.models.variance.gamma.process import Array
 
 _THETAS = np.linspace(0.01, 1, 100)
+_HEAVIER_TAIL = (
+    "The model's tail is exponential and theirs is heavier, as is usual for realized variances, whose skewness comes"
+    " from a few days of crisis. No other starting point or parameterisation would help. "
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,9 @@ def match_moments(moments: SampleMoments) -> dict[str, float]:
         skewness = (moments.third + np.array([0, misses.min(), misses.max()])) / moments.variance**1.5
         raise InputError(
             "No GARG process has the skewness of these data, {:.2f}: with their other moments it lies between "
-            "{:.2f} and {:.2f}. Use bv.mle or bv.sample.".format(*skewness)
+            "{:.2f} and {:.2f}. ".format(*skewness)
+            + _HEAVIER_TAIL * bool(skewness[0] > skewness[2])
+            + "Use bv.mle or bv.sample."
         )
     theta = optimize.brentq(moments.third_miss, *_THETAS[crossings[-1] :][:2], args=(second / first,))
     return {name: float(value) for name, value in moments.given(second / first, theta).items()}

@@ -112,13 +112,15 @@ def _push(tensor: Array, matrix: Array, axes: int) -> Array:
     return tensor
 
 
-def _stationary_tensors(process: Process, order: int) -> tuple[_System, list[Array]]:
+def _stationary_tensors(process: Process, order: int, carried: int = 0) -> tuple[_System, list[Array]]:
     """Return the joint cumulants of the stationary state, of orders 1 to `order` (at most 4).
+
+    The state holds as many conditional cumulants as that, or `carried` if that is more.
 
     Each solves T = transition(T) + forcing, where the law of total cumulance gives the forcing from lower
     orders. The geometric series is summed by doubling, which is exact however near the unit root is.
     """
-    system = _system(process, order)
+    system = _system(process, max(order, carried))
     matrix, shock, k = system.transition, system.shock, [0, *system.places]
     powers = [matrix]
     while powers[-1].any() and len(powers) < 64:
@@ -154,6 +156,18 @@ def stationary_cumulants(process: Process, order: int = 4) -> Array:
         block = ergodic[first : first + 128]
         tensors = _stationary_tensors(process.take(block), order)[1]
         result[:, block] = [tensor.reshape(len(block), -1)[:, 0] for tensor in tensors]
+    return result
+
+
+def cumulant_tensors(process: Process, depth: int) -> list[Array]:
+    """Return the stationary joint cumulants of the first four conditional cumulants; 0 for a draw with none."""
+    result = [np.zeros((len(process), *[4] * order)) for order in range(1, depth + 1)]
+    ergodic = np.flatnonzero(is_ergodic(process))
+    for first in range(0, len(ergodic), 128):
+        block = ergodic[first : first + 128]
+        system, tensors = _stationary_tensors(process.take(block), depth, carried=4)
+        for out, tensor in zip(result, tensors, strict=True):
+            out[block] = tensor[np.ix_(range(len(block)), *[system.places] * (tensor.ndim - 1))]
     return result
 
 

@@ -1,10 +1,9 @@
 """Returns and their realized variance together."""
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from dataclasses import field, replace
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,22 +11,20 @@ from bayesvol.data.doubts import check_returns
 from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import Sample
 from bayesvol.errors import DataWarning, InputError, unknown_name, warn
-from bayesvol.graph import ops
-from bayesvol.graph.likelihood import Kernel, Likelihood
-from bayesvol.graph.native.expression import Expr, gradient, leaves
-from bayesvol.graph.native.function import Compiled, Function
+from bayesvol.graph.likelihood import Likelihood
 from bayesvol.models.core.conditional import Conditional
-from bayesvol.models.core.model import Model
-from bayesvol.models.variance.gamma.base import GammaModel
-from bayesvol.models.variance.gamma.garg import GARG
-from bayesvol.models.variance.gamma.joint.normal_mixture import NormalMixture
+from bayesvol.models.variance.gamma.joint.likelihood import ReturnDensity, joint_kernel
+from bayesvol.models.variance.gamma.joint.moments import return_cumulants
+from bayesvol.models.variance.gamma.joint.normal_mixture import LeveragedMixture, NormalMixture
+from bayesvol.models.variance.gamma.joint.wrapper import RHO, VarianceWrapper
 from bayesvol.models.variance.gamma.process import Array
 from bayesvol.models.variance.positive import check_variances
 from bayesvol.priors.market import links
 from bayesvol.priors.market.beliefs import LEVEL, MarketChart
 from bayesvol.priors.market.links import Link
-from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
-from bayesvol.priors.prior import Prior, Priors
+from bayesvol.priors.parameters import Constraint, Parameter, Params, Scales
+from bayesvol.priors.prior import Prior
+from bayesvol.releases import AS_BEFORE
 
 _DAYS = 252
 # For each choice of units: what a decimal return and a daily decimal variance are multiplied by.
@@ -35,15 +32,20 @@ _UNITS = {"decimal": (1.0, 1.0), "percent": (100.0, 1e4), "annualised": (1.0, fl
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
-class JointGamma(Model):
-    """Daily log returns with their realized variance x: r = rate/252 + (risk_price - 1/2) v + sqrt(v) z.
+class JointGamma(VarianceWrapper):
+    """Daily log returns together with their realized variance x.
 
-    Here v is `night` times that day's x, both as daily decimals, and z is standard normal. The data are a
-    DataFrame with the returns first and the variances second, or with the columns "returns" and "variance".
+    With v = night x, both as daily decimals, and a standard normal innovation z, the return is::
+
+        r[t] = rate / 252 + (risk_price - 1/2) v[t] + sqrt(v[t]) z[t]
+
+    Leverage adds rho x[t] - log E[exp(rho x[t]) | past], so that with a negative `rho` prices fall when the variance
+    is higher than expected. The data are a DataFrame with the returns first and the variances second, or with the
+    columns "returns" and "variance".
 
     Parameters
     ----------
-    variance : ARG or GARG
+    variance : ARG, GARG or MARG
         The model of x. Its priors, start and stationarity become this model's own.
     night : float
         The factor from realized variance to the variance of the return. Realized variance omits the night, so
@@ -54,12 +56,15 @@ class JointGamma(Model):
     rate : float
         The annual riskless rate, as a decimal. Leave it 0 for excess returns. Data that are not daily must have
         `rate=0`, and cannot be annualised.
+    leverage : bool
+        Add the parameter `rho`, which skews returns and option smiles. It is in the inverse units of x, and
+        rho x is a decimal return in all three units.
     priors, start, stationary
         As for every `Model`. start is in the units of x.
 
     References
     ----------
-    Feunou (2023), Generalized autoregressive gamma processes.
+    Feunou (2023), Generalized autoregressive gamma processes. The model there has no leverage.
 
     Examples
     --------
@@ -67,34 +72,13 @@ class JointGamma(Model):
     >>> bv.mle(bv.JointGamma(bv.ARG(), units="percent"), both).params["risk_price"]
     """
 
-    variance: Any = field(default=GARG())
     night: float = 1.0
     units: str = "decimal"
     rate: float = 0.0
+    leverage: bool = field(default=False, metadata={AS_BEFORE: False})
 
     kind: ClassVar[str] = "returns"
     source: ClassVar[str] = "Feunou (2023)"
-
-    def __post_init__(self) -> None:
-        inner, own = self.variance, Priors(self.priors)
-        if not isinstance(inner, GammaModel) or inner.zeros:
-            raise InputError(f"variance must be a model such as GARG() or ARG(), without zeros, not {inner!r}.")
-        twice = [
-            *set(own) & set(inner.priors or ()),
-            *(["start"] if None not in (self.start, inner.start) else []),
-            *(["prior_scale"] if None not in (self.prior_scale, inner.prior_scale) else []),
-        ]
-        if twice:
-            raise InputError(f"{', '.join(twice)} is set both on JointGamma and on its variance model. Keep one.")
-        object.__setattr__(self, "priors", {**(inner.priors or {}), **own})
-        object.__setattr__(self, "start", inner.start if self.start is None else self.start)
-        object.__setattr__(self, "stationary", inner.stationary and self.stationary)
-        object.__setattr__(self, "prior_scale", inner.prior_scale if self.prior_scale is None else self.prior_scale)
-        if inner.default_priors == "weak" and self.default_priors == "market":
-            object.__setattr__(self, "default_priors", "weak")
-        bare = replace(inner, priors=None, start=None, stationary=True, prior_scale=None)
-        object.__setattr__(self, "variance", bare.with_default_priors(self.default_priors))
-        super().__post_init__()
 
     def check_options(self) -> None:
         if not isinstance(self.units, str) or self.units not in _UNITS:
@@ -105,11 +89,6 @@ class JointGamma(Model):
             raise InputError(f"rate must be an annual decimal rate such as 0.02, not {self.rate!r}.")
 
     @property
-    def marginal(self) -> GammaModel:
-        """The model of the variance alone, with this model's start."""
-        return replace(self.variance, start=self.start, stationary=self.stationary)
-
-    @property
     def series(self) -> tuple[str, ...]:
         return ("returns", "variance")
 
@@ -118,12 +97,14 @@ class JointGamma(Model):
 
     def parameters(self) -> list[Parameter]:
         price = Parameter("risk_price", Prior("Normal", mu=0, sigma=10), 0.5, lower=-math.inf)
-        return [*self.variance.parameters(), price]
+        return [*self.variance.parameters(), price, *[RHO] * self.leverage]
 
     def equation(self) -> str:
         return (
             f"r[t] = {f'{self.rate:g} / 252 + ' if self.rate else ''}(risk_price - 1/2) v[t] + sqrt(v[t]) z[t],"
-            f" with z[t] standard normal\nv[t] = {self.night:g} x[t], with r and x as daily decimals\n"
+            " with z[t] standard normal\n"
+            + "Leverage adds rho x[t] - log E[exp(rho x[t]) | past] to r[t]\n" * self.leverage
+            + f"v[t] = {self.night:g} x[t], with r and x as daily decimals\n"
             + self.variance.equation()
         )
 
@@ -166,16 +147,14 @@ class JointGamma(Model):
         return {"size": float(sample.fitted_values[1].mean())}
 
     def constraints(self, p: Params, scales: Scales) -> list[Constraint]:
-        return self.variance.constraints(p, scales)
-
-    def persistence(self, p: Params) -> Any:
-        return self.variance.persistence(p)
-
-    def long_run_start(self, p: Params) -> Any:
-        return self.variance.long_run_start(p)
-
-    def recursion_parameters(self) -> list[str]:
-        return self.variance.recursion_parameters()
+        rules = super().constraints(p, scales)
+        if self.leverage:
+            # The cumulant function ends at rho scale = 1, and its recursion is accurate between these limits.
+            jump = p["rho"] * p["scale"]
+            cure = "rho is in the inverse units of the variances, and rho x is a decimal return."
+            rules.append(Constraint("rho scale >= -1", 1 + jump, cure=cure))
+            rules.append(Constraint("rho scale <= 1/2", 0.5 - jump, cure=cure))
+        return rules
 
     @property
     def level_to_volatility(self) -> Link:
@@ -191,31 +170,12 @@ class JointGamma(Model):
             chart.level(own.coordinate, self.level_to_volatility, in_own_units.then(links.over_size(0.5)))
         return chart
 
-    def guesses(self, sample: Sample) -> list[Point]:
-        return self.variance.guesses(sample)
-
     def check_fit(self, draws: Array, sample: Sample) -> None:
-        self.marginal.check_fit(draws[:, :-1], sample)
-
-    @property
-    def likelihood_kind(self) -> Literal["exact", "approximate", "pseudo"]:
-        return self.variance.likelihood_kind
+        self.marginal.check_fit(self.variance_draws(draws), sample)
 
     @property
     def takes_percent(self) -> bool:
         return self.units == "percent"
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.variance.notes
-
-    @property
-    def sampler_defaults(self) -> dict[str, Any]:  # type: ignore[override]
-        return self.variance.sampler_defaults
-
-    @property
-    def forecast_paths(self) -> int:  # type: ignore[override]
-        return self.variance.forecast_paths
 
     @property
     def footprint(self) -> int:
@@ -226,82 +186,43 @@ class JointGamma(Model):
         return self.variance.derived(p) | {"long_run_volatility": volatility}
 
     def stationary_moments(self, p: Params, order: int = 4) -> dict[str, Any]:
-        """Those of the returns. Their cumulant function is that of v at slope u + u²/2."""
-        from bayesvol.models.variance.gamma.moments import stationary_cumulants
-
+        """Those of the returns. Without leverage, their cumulant function is that of v at slope u + u²/2."""
         factor, location, b = self.return_law(p["risk_price"])
-        k = stationary_cumulants(self.variance.process(self.variance.layout.stack(p)), order)
+        k = self.variance.stationary_cumulants(p, order)
         finite = np.isfinite(k[0])
         k = np.where(finite, k, 1.0) * factor ** np.arange(1, order + 1)[:, None]
-        variance = k[0] + b**2 * k[1]
-        found = {"mean": location + b * k[0], "variance": variance}
+        if self.leverage:
+            unit, rho = _UNITS[self.units][0], np.ravel(p["rho"])
+            tensors = self.variance.cumulant_tensors(p, order)
+            cumulants = return_cumulants(tensors, np.ravel(b * factor) + unit * rho, factor / 2, rho, unit)
+        else:
+            cumulants = [b * k[0], k[0] + b**2 * k[1]]
+            if order == 4:
+                cumulants += [3 * b * k[1] + b**3 * k[2], 3 * k[1] + 6 * b**2 * k[2] + b**4 * k[3]]
+        variance = np.where(finite, cumulants[1], 1.0)
+        found = {"mean": location + cumulants[0], "variance": variance}
         if order == 4:
-            found["skewness"] = (3 * b * k[1] + b**3 * k[2]) / variance**1.5
-            found["kurtosis"] = 3 + (3 * k[1] + 6 * b**2 * k[2] + b**4 * k[3]) / variance**2
+            found["skewness"] = cumulants[2] / variance**1.5
+            found["kurtosis"] = 3 + cumulants[3] / variance**2
         return {name: np.where(finite, value, np.inf) for name, value in found.items()}
 
     def likelihood(self, sample: Sample) -> Likelihood:
         factor, location, _ = self.return_law(0.0)
-        inner = self.marginal.kernel()
-        term = _ReturnTerm(
-            inner,
-            len(self.layout.labels) - 1,
-            self.start is not None,
-            factor,
-            location,
-            _UNITS[self.units][0],
-        )
-        constants = np.array([] if self.start is None else [self.start])
-        return Likelihood(
-            Kernel(partial(_compile, term), term), sample.values, sample.weights, sample.n_start, constants
-        )
+        own = self.marginal.likelihood(sample)
+        density = ReturnDensity(factor, location, _UNITS[self.units][0])
+        return replace(own, kernel=joint_kernel(self.marginal, own, density, self.leverage))
 
     def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> Conditional:
-        law = self.marginal.condition(draws[:, :-1], sample, rows, 1)
-        return law if series else NormalMixture(law, *self.return_law(draws[:, -1:]))
+        law: Any = self.marginal.condition(self.variance_draws(draws), sample, rows, 1)
+        if series:
+            return law
+        factor, location, slope = self.return_law(draws[:, self.layout.positions["risk_price"]])
+        if not self.leverage:
+            return NormalMixture(law, factor, location, slope)
+        unit = _UNITS[self.units][0]
+        rho = draws[:, -1]
+        return LeveragedMixture(law, factor, location, slope + unit * rho[:, None] / factor, rho, unit)
 
     def generate(self, draws: Array, sample: Sample, n: int, rng: np.random.Generator) -> Array:
         law: Any = self.condition(draws, sample, np.array([sample.n_history]))
-        x = law.of.simulate(n, 1, rng)
-        return np.concatenate([law.given(x, rng), x], axis=1)[:, :, 0]
-
-    def future_law(self, draws: Array, sample: Sample, horizon: int, total: bool) -> Any:
-        """The `FutureLaw` of the variance."""
-        return self.marginal.future_law(draws[:, :-1], sample, horizon, total)
-
-
-@dataclass(frozen=True)
-class _ReturnTerm:
-    """A variance model's kernel, how many parameters it has, and the constants of the return's density."""
-
-    inner: Kernel
-    count: int
-    has_start: bool
-    factor: float
-    location: float
-    unit: float
-
-
-@cache
-def _compile(term: _ReturnTerm) -> Compiled:
-    """Call the variance's kernel on the second column, then add the return's density given the variance."""
-    code = Function(
-        "double", theta="ptr", data="ptr", rows="i64", n_start="i64", weights="ptr", terms="ptr", grad="ptr"
-    )
-    own = code.local([code.load("%theta", i) for i in range(term.count + 1 + term.has_start) if i != term.count])
-    variances, callee = (
-        code.offset("%data", 1, "%rows"),
-        code.emit(f"inttoptr i64 {term.inner.address} to ptr"),
-    )
-    arguments = f"ptr {own}, ptr {variances}, i64 %rows, i64 %n_start, ptr %weights, ptr %terms, ptr %grad"
-    sums = code.local([code.bind(code.emit(f"call double {callee}({arguments})")), 0.0])
-
-    price, (r, x, weight, earlier) = code.load("%theta", term.count), leaves(4)
-    v = term.factor * ops.where(x > 0, x, 1.0)
-    density: Expr = -0.5 * (ops.log(2 * math.pi * v) + (r - term.location - (price - 0.5) / term.unit * v) ** 2 / v)
-    with code.loop("%rows", {r: "%data", x: variances, weight: "%weights", earlier: "%terms"}, vector=True) as t:
-        code.store("%terms", t, earlier + density)
-        code.accumulate(sums, [weight * density, *gradient([(density, weight)], [price])])
-    with code.when(code.emit("icmp ne ptr %grad, null")):
-        code.store("%grad", term.count, code.load(sums, 1))
-    return code.compile(code.value(code.load(sums, 0)))
+        return np.concatenate(law.simulate_both(n, 1, rng), axis=1)[:, :, 0]

@@ -10,27 +10,26 @@ from scipy import special
 from bayesvol.errors import AccuracyWarning, warn
 from bayesvol.models.core.conditional import Conditional
 from bayesvol.models.variance.gamma.laws import GammaConditional
+from bayesvol.models.variance.gamma.marg.laws import MARGConditional
 from bayesvol.models.variance.gamma.process import Array
 
 _FIRST_NODES, _MOST_NODES, _LEFT_END, _MISS = 40, 1280, -3.5, 1e-5
 
 
-def _discretise(law: GammaConditional, index: Any, count: int) -> tuple[Array, Array]:
+def _discretise(law: GammaConditional | MARGConditional, index: Any, count: int) -> tuple[Array, Array]:
     """Return nodes and masses (laws, count): the midpoint rule in t, where log x = t − e^−t up to a line.
 
     The mass below the nodes, which includes any atom, is given to the first one.
     """
-    from bayesvol.graph.inversion.contour import CDF, LOG_DENSITY
-
     mean, variance = law.mean().ravel()[index, None], law.variance().ravel()[index, None]
     width = np.sqrt(np.log1p(variance / mean**2))
-    top = mean + 9 * np.sqrt(variance) + 40 / law.process.pair.bound[index // len(law.rows), None]
+    top = mean + 9 * np.sqrt(variance) + 40 / law.tail_rate[index // law.shape[1], None]
     step = (np.log(top / mean) / width - _LEFT_END) / count
     t = _LEFT_END + step * (np.arange(count) + 0.5)
     x = mean * np.exp(width * (t - np.exp(-t)))
-    density = np.exp(law.invert(np.repeat(index, count), x.ravel(), tails=False)[:, LOG_DENSITY])
+    density = law.density_of(np.repeat(index, count), x.ravel())
     masses = density.reshape(x.shape) * x * width * (1 + np.exp(-t)) * step
-    masses[:, 0] += law.invert(index, mean[:, 0] * np.exp(width[:, 0] * (_LEFT_END - np.exp(-_LEFT_END))))[:, CDF]
+    masses[:, 0] += law.cdf_of(index, mean[:, 0] * np.exp(width[:, 0] * (_LEFT_END - np.exp(-_LEFT_END))))
     return x, masses
 
 
@@ -38,10 +37,15 @@ def _discretise(law: GammaConditional, index: Any, count: int) -> tuple[Array, A
 class NormalMixture(Conditional):
     """r = location + slope v + √v z, where v = factor x and x has the law `of`. `slope` is (draws, 1)."""
 
-    of: GammaConditional
+    of: GammaConditional | MARGConditional
     factor: float
     location: float
     slope: Array
+
+    @property
+    def _intercept(self) -> Array | float:
+        """The mean of the next return if its variance is 0."""
+        return self.location
 
     @cached_property
     def _parts(self) -> list[tuple[Any, Array, Array, Array]]:
@@ -55,8 +59,9 @@ class NormalMixture(Conditional):
             if count == _MOST_NODES and not done.all():
                 warn(f"The law of the return is accurate only to {miss.max():.1g}.", AccuracyWarning)
                 done[:] = True
-            v, slope = self.factor * x[done], self.slope[index[done] // len(self.of.rows)]
-            parts.append((index[done], self.location + slope * v, np.sqrt(v), masses[done] / total[done, None]))
+            v, slope = self.factor * x[done], self.slope[index[done] // self.of.shape[1]]
+            intercept = np.broadcast_to(self._intercept, self.of.shape).ravel()[index[done], None]
+            parts.append((index[done], intercept + slope * v, np.sqrt(v), masses[done] / total[done, None]))
             index, count = index[~done], 2 * count
         return parts
 
@@ -71,7 +76,7 @@ class NormalMixture(Conditional):
         return self.location
 
     def mean(self) -> Array:
-        return self.location + self.slope * self.factor * self.of.mean()
+        return self._intercept + self.slope * self.factor * self.of.mean()
 
     def variance(self) -> Array:
         return self.factor * self.of.mean() + (self.slope * self.factor) ** 2 * self.of.variance()
@@ -114,8 +119,41 @@ class NormalMixture(Conditional):
         v = self.factor * x
         return self.location + self.slope[..., None, None] * v + np.sqrt(v) * rng.standard_normal(v.shape)
 
+    def simulate_both(self, horizon: int, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Future returns and their variances, each shaped as in `simulate`."""
+        x = self.of.simulate(horizon, paths, rng)
+        return self.given(x, rng), x
+
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
-        return self.given(self.of.simulate(horizon, paths, rng), rng)
+        return self.simulate_both(horizon, paths, rng)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class LeveragedMixture(NormalMixture):
+    """The return also holds unit (rho x − ψ(rho)). `slope` includes the first part, and `rho` is (draws,)."""
+
+    rho: Array
+    unit: float
+
+    @cached_property
+    def _intercept(self) -> Array:
+        return self.location - self.unit * self.of.expected_cgf(self.rho, 1)[..., 0]
+
+    def moments(self, horizon: int, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The means are exact. So is the variance, but for the part that leverage adds after the first step."""
+        mean = self.of.moments(horizon, paths, rng)[0]
+        loading = self.slope[..., None] * self.factor
+        drift = loading * mean - self.unit * self.of.expected_cgf(self.rho, horizon)
+        spread = loading**2 * self.of.variance()[..., None]
+        if horizon > 1:
+            x, cgf = self.of.simulate_with_cgf(self.rho, horizon, paths, rng)
+            later = np.mean((loading[..., None] * x - self.unit * cgf - drift[:, :, None]) ** 2, axis=2)
+            spread = np.concatenate([spread, later[..., 1:]], axis=-1)
+        return self.location + drift, self.factor * mean + drift**2 + spread
+
+    def simulate_both(self, horizon: int, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        x, cgf = self.of.simulate_with_cgf(self.rho, horizon, paths, rng)
+        return self.given(x, rng) - self.unit * cgf, x
 
 
 def normal_density(z: Array) -> Array:

@@ -93,3 +93,25 @@ def update(p: Factors, state: Scalars, x: Any) -> tuple[Any, list[Any]]:
     mean = expect(posterior, means)
     variance = expect(posterior, variances) + expect(posterior, [(each - mean) ** 2 for each in means])
     return log_mixture + (nu - 1) * ops.log(z) - z - ops.log(p.scale), [x, mean, variance]
+
+
+class FactorCgf(NamedTuple):
+    """The one-step cumulant function at a real u. As a `CgfFilter` it takes the factors at their filtered means."""
+
+    p: Factors
+    u: Any
+
+    def given(self, first: Any, second: Any) -> Any:
+        """Its value after these values of the factors."""
+        p = self.p
+        driven = (p.phi1 * first + p.phi2 * second) * self.u / (1 - p.scale * self.u)
+        return driven - (p.nu1 + p.nu2) * ops.log1p(-p.scale * self.u)
+
+    def begin(self, start: Any) -> list[Any]:
+        return initial(self.p, start)
+
+    def advance(self, state: Scalars, x: Any) -> list[Any]:
+        return update(self.p, state, x)[1]
+
+    def value(self, state: Scalars) -> Any:
+        return self.given(state[0] * state[1], state[0] * (1 - state[1]))

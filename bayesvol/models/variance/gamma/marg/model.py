@@ -1,6 +1,7 @@
 """The two-factor autoregressive gamma model (Le, Singleton and Dai 2010; Feunou 2023, section 5)."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from bayesvol.data.series import Sample
 from bayesvol.graph import ops
+from bayesvol.graph.ops import Value
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models.core import lags
 from bayesvol.models.core.conditional import Conditional
@@ -17,6 +19,11 @@ from bayesvol.models.variance.gamma.marg import filter as marg_filter
 from bayesvol.models.variance.gamma.process import Array
 from bayesvol.models.variance.positive import SCALE_PRIOR, SHAPE_PRIOR, PositiveModel
 from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
+
+_NOISE_FACTOR = (
+    "With phi[2] = 0 the second factor has no memory: the series is one persistent factor plus independent noise, as"
+    " realized variances often are. The estimate can be used as it is. Compare it with ARG(q=1) and GARG()."
+)
 
 
 class MARG(FilteredModel, PositiveModel):
@@ -56,6 +63,9 @@ class MARG(FilteredModel, PositiveModel):
         cure = "List the more persistent factor first, in nu too."
         return [Constraint("phi[1] >= phi[2]", p["phi"][0] - p["phi"][1], cure=cure)]
 
+    def explain_bounds(self, bounds: Sequence[str]) -> tuple[str, ...]:
+        return (_NOISE_FACTOR,) * ("phi[2] >= 0" in bounds)
+
     def equation(self) -> str:
         return (
             "x[t] = f1[t] + f2[t], with independent factors that are not observed\n"
@@ -91,6 +101,30 @@ class MARG(FilteredModel, PositiveModel):
         """Each factor's stationary law is gamma."""
         parts = (nu * level_or_inf(p["scale"], phi) ** order for nu, phi in zip(p["nu"], p["phi"], strict=True))
         return math.factorial(order - 1) * sum(parts)
+
+    def stationary_cumulants(self, p: Params, order: int) -> Array:
+        """The unconditional cumulants of x, as (order, draws); inf where they do not exist."""
+        return np.array([self._stationary_cumulant(p, n + 1) for n in range(order)]).reshape(order, -1)
+
+    def cumulant_tensors(self, p: Params, depth: int) -> list[Array]:
+        """The unconditional joint cumulants, up to order `depth`, of the first four cumulants given the factors."""
+        draws = self.layout.stack(p)
+        nu, scale, phi = draws[:, :2], draws[:, 2:3], draws[:, 3:]
+        orders = np.arange(1, 5)
+        sizes = np.cumprod(orders) * scale ** (orders - 1)
+        level = np.divide(scale, 1 - phi, out=np.zeros_like(phi), where=phi < 1)
+        tensors = []
+        for order in range(1, depth + 1):
+            tensor = math.factorial(order - 1) * np.sum(nu * (phi * level) ** order, axis=1)
+            for _ in range(order):
+                tensor = np.einsum("d...,di->d...i", tensor, sizes)
+            tensors.append(tensor)
+        tensors[0] += nu.sum(1, keepdims=True) * scale * sizes / orders
+        return tensors
+
+    def cgf_filter(self, p: Params, u: Value) -> marg_filter.FactorCgf:
+        """The recursion of the one-step cumulant function at a real u."""
+        return marg_filter.FactorCgf(_factors(p), u)
 
     def long_run_start(self, p: Params) -> Any:
         return self._stationary_cumulant(p, 1)

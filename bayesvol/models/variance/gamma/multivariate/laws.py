@@ -114,6 +114,7 @@ def exact_likelihood(n: int) -> Any:
         y, dates, out, bar = np.empty(rows), np.arange(rows), np.empty((rows, 2)), np.empty(6 + rows)
         pair, lags, slopes = np.zeros(4), np.empty(2), np.zeros(at_beta + 1 + n)
         task, places = np.int64(VALUE if is_null(grad) else INPUT_GRADIENT), np.empty(n, np.int64)
+        probe = np.int64(VALUE)
         for t in range(rows):
             terms[t] = 0.0
         for i in range(n):
@@ -129,6 +130,15 @@ def exact_likelihood(n: int) -> Any:
                 valid &= 0 <= y[t] < math.inf and 0 < x[i, t] < math.inf
             for k in range(len(bar)):
                 bar[k] = 0.0
+            if valid and not is_null(grad):
+                # A search probes corners where each date takes very long to fail. The largest value fails first.
+                top = np.int64(0)
+                for t in range(rows):
+                    if shares[t] * x[i, t] > shares[top] * x[i, top]:
+                        top = t
+                one = slice(top, top + 1)
+                invert(pair, 1 / pair[1], lags, y, dates[one], x[i][one], shares[one], TOLERANCE, probe, out[one], bar)
+                valid = math.isfinite(out[top, LOG_DENSITY]) or shares[top] == 0
             if valid:
                 invert(pair, 1 / pair[1], lags, y, dates, x[i], shares, TOLERANCE, task, out, bar)
             slopes[i], slopes[n + i], slopes[at_beta + 1 + i] = bar[0], bar[1], bar[5]

@@ -13,6 +13,7 @@ from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, require_count
 from bayesvol.graph.likelihood import Kernel, Likelihood
 from bayesvol.models.core import lags
+from bayesvol.models.core.target import Target
 from bayesvol.models.variance.gamma.base import PSEUDO_NOTE
 from bayesvol.models.variance.gamma.garg import GARG
 from bayesvol.models.variance.gamma.members import as_arguments
@@ -188,6 +189,10 @@ class MultivariateGARG(PositiveModel):
         else:
             kernel = Kernel(partial(multivariate_laws.exact_likelihood, self.n_series), ("coupled", self.n_series))
         return Likelihood(kernel, sample.values, sample.weights, sample.n_start, self._starts(sample))
+
+    def target(self, sample: Sample) -> Target:
+        """An exact climb takes hundreds of costly gradients, so the search ends when two of them agree."""
+        return replace(super().target(sample), confirmations=2 if self.likelihood_kind == "exact" else None)
 
     def condition(self, draws: Array, sample: Sample, rows: np.ndarray, series: int = 0) -> MarginConditional:
         past = np.column_stack([self._starts(sample), sample.values])

@@ -1,6 +1,7 @@
 """The generalized Heston-Nandi and inverse-Gaussian processes (Feunou 2023, appendices 1.3 and 1.4)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -20,6 +21,12 @@ from bayesvol.models.variance.gamma.recursions import Linear
 from bayesvol.models.variance.positive import SCALE_PRIOR
 from bayesvol.priors.parameters import Constraint, Parameter, Params, Point, Scales
 from bayesvol.priors.prior import Prior
+
+_NO_FLOOR = (
+    "omega and carry add to the conditional mean and not to its variance, and both are 0: the data are more dispersed"
+    " than this member allows, since the shape of its innovation is fixed at 1/2. More starts will not help. GARG"
+    " estimates that shape, and suits realized variances better."
+)
 
 
 def _taylor(ratio: Any, order: int) -> list[Any]:
@@ -95,6 +102,9 @@ class _ShiftedModel(Member):
     @property
     def notes(self) -> tuple[str, ...]:
         return (PSEUDO_NOTE,)
+
+    def explain_bounds(self, bounds: Sequence[str]) -> tuple[str, ...]:
+        return (_NO_FLOOR,) * ({"omega >= 0", "carry >= 0"} <= set(bounds)) + super().explain_bounds(bounds)
 
     def guesses(self, sample: Sample) -> list[Point]:
         x = sample.fitted_values[0]
