@@ -36,6 +36,7 @@ nav:
       - docs/portfolio.md
       - docs/regressors.md
       - docs/options.md
+      - docs/calibration.md
       - docs/own-model.md
       - docs/studies.md
       - docs/cluster.md

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import bayesvol as bv
-from reports import garch, garg, gumbel, portfolio, priors, qgarch, rtgarch
+from reports import forecasting, garch, garg, gumbel, portfolio, priors, qgarch, rtgarch
 from reports.page import Page
 
-STUDIES = {"garch": garch, "qgarch": qgarch, "gumbel": gumbel, "rtgarch": rtgarch, "garg": garg, "priors": priors}
-STUDIES |= {"portfolio": portfolio}
+STUDIES = {
+    module.__name__.removeprefix("reports."): module
+    for module in (garch, qgarch, gumbel, rtgarch, garg, priors, forecasting, portfolio)
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -9,10 +9,12 @@ import bayesvol as bv
 from reports import markets
 from reports.forecast_scores import DRAWS, HORIZON, LEVEL, PATHS, SAMPLER, Scores, score_all
 from reports.held_out import in_parallel
-from reports.page import Page, Row, p_value
+from reports.page import Page, Row, listed, p_value
 
 FILES = ("ftse100_closes.csv.gz", "tepix.csv", "spx_rv5_oxfordman.csv", "stocks_rv5_2015_2021.csv")
 LAST_FITTED, LAST_FITTED_OF_STOCKS = "2012", "2018"
+SIGNIFICANCE = 0.05
+ARCH, LOG_HAR = "arch GJR-t", "HAR"
 Job = tuple[str, pd.Series | pd.DataFrame, str]
 #: By series, and then by forecaster.
 Results = dict[str, dict[str, Scores | None]]
@@ -35,3 +37,193 @@ def run(data: Path) -> dict[str, Results]:
     for (group, name), scores in zip(planned, in_parallel(score_all, list(planned.values())), strict=True):
         results.setdefault(group, {})[name] = scores
     return results
+
+
+def _gap(ours: Scores, other: Scores, table: str, column: str) -> pd.Series:
+    """How much better ours is on each date, in thousandths."""
+    sign = 1000 if column == "log_score" else -1000
+    return sign * (getattr(ours, table)[column] - getattr(other, table)[column])
+
+
+class Contest:
+    """One forecaster against another, over the series on which both have scores."""
+
+    def __init__(
+        self, results: Results, ours: str, other: str, table: str = "daily", column: str = "log_score"
+    ) -> None:
+        pairs = {name: (x.get(ours), x.get(other)) for name, x in results.items()}
+        gaps = {name: _gap(a, b, table, column) for name, (a, b) in pairs.items() if a and b}
+        self.gaps = {name: x for name, x in gaps.items() if np.isfinite(x).all()}
+        self.by_series = pd.Series({name: x.mean() for name, x in self.gaps.items()}, dtype=float)
+        self.mean, self.wins = self.by_series.mean(), (self.by_series > 0).mean()
+
+    @property
+    def p_value(self) -> float:
+        """Series share their shocks, so the test takes each month's mean over all of them as one value."""
+        monthly = pd.concat(self.gaps, axis=1, sort=True).resample("ME").mean().mean(axis=1).dropna()
+        return bv.diebold_mariano(monthly, 0 * monthly).p_value
+
+    def __str__(self) -> str:
+        if not self.gaps:
+            return "none finite"
+        mean = f"{self.mean:.1f}" if abs(self.mean) < 1e5 else f"{self.mean:.0e}"
+        return mean + " †" * (self.p_value < SIGNIFICANCE)
+
+
+def _names(results: Results) -> list[str]:
+    return list(dict.fromkeys(["auto", *(name for scores in results.values() for name in scores)]))
+
+
+def _of(results: Results, name: str) -> list[Scores]:
+    return [scores for by_name in results.values() if (scores := by_name.get(name))]
+
+
+def breaches(results: Results, name: str, table: str = "daily") -> float:
+    """The mean over series of the share of values beyond the VaR."""
+    return float(np.mean([getattr(x, table)["exceeded"].mean() for x in _of(results, name)]))
+
+
+def passes(results: Results, name: str, table: str = "daily") -> int:
+    """On how many series the VaR passes Kupiec's test."""
+    flags = (getattr(x, table)["exceeded"].to_numpy() for x in _of(results, name))
+    return sum(bv.kupiec_test(x, LEVEL).p_value >= SIGNIFICANCE for x in flags)
+
+
+def _accuracy(results: Results, name: str, peer: str) -> Row:
+    score = Contest(results, name, peer)
+    row: Row = {"forecaster": name, "series": len(score.gaps)}
+    if name == peer:
+        return row
+    row |= {"log score": score, "median": f"{score.by_series.median():.1f}", "wins": f"{score.wins:.0%}"}
+    for label, table in (("1 day", "daily"), (f"{HORIZON} days", "spans")):
+        row[f"QLIKE, {label}"] = Contest(results, name, peer, table, "qlike")
+    return row
+
+
+def _coverage(results: Results, name: str) -> Row:
+    row: Row = {"forecaster": name}
+    for label, table in (("1 day", "daily"), (f"{HORIZON} days", "spans")):
+        row[f"breaches, {label}"] = f"{breaches(results, name, table):.2%}"
+        row[f"passes, {label}"] = f"{passes(results, name, table)} of {len(_of(results, name))}"
+    return row
+
+
+def _tables(page: Page, results: Results, peer: str, with_risk: bool = True) -> None:
+    names = sorted(_names(results), key=lambda name: -Contest(results, name, peer).mean)
+    page.table(_accuracy(results, name, peer) for name in names)
+    if with_risk:
+        page.table(_coverage(results, name) for name in names)
+    weights = {name: np.nanmean(x) for name in names if np.isfinite(x := [s.weight for s in _of(results, name)]).any()}
+    page.text(f"The mean weights in `auto` are {listed(f'{name} {x:.2f}' for name, x in weights.items())}.")
+
+
+def _lead(results: Results) -> tuple[str, Contest]:
+    """The single forecaster that comes nearest to `auto`, and `auto` against it."""
+    contests = {name: Contest(results, "auto", name) for name in _names(results)[1:]}
+    return min(contests.items(), key=lambda item: item[1].mean)
+
+
+def write(page: Page, data: Path) -> None:
+    describe(page, run(data))
+
+
+def describe(page: Page, results: dict[str, Results]) -> None:
+    page.heading("Which model forecasts best?", 1)
+    _design(page)
+    _stocks(page, results["stocks"])
+    _indices(page, results["indices"])
+    _variances(page, results["variances"])
+    _pairs(page, results["pairs"])
+    _papers(page, results)
+
+
+def _design(page: Page) -> None:
+    page.text(
+        f"""Each model is fitted once, to the dates up to {LAST_FITTED}. Its parameters are then held, and it forecasts
+        each later day from the days before. The four stocks' realized variances begin in 2015, and are fitted up to
+        {LAST_FITTED_OF_STOCKS}. The design, the members of `auto` and its weights' rule were fixed before any of these
+        scores was seen. Half of the FTSE stocks and the S&P 500 helped to set the priors, with their years up to
+        {markets.LAST_SETTING_YEAR} only."""
+    )
+    page.points(
+        """The **log score** is the mean log density of what happened. **QLIKE** judges the forecast of the variance,
+        against the squared return or the realized variance. Both are given as the gain over a benchmark, in
+        thousandths, so higher is better. **Wins** is the share of series with a gain in log score.""",
+        f"""A † marks a gain or a loss that is significant at {SIGNIFICANCE:.0%}, by the Diebold-Mariano test on each
+        month's mean over the series.""",
+        f"""**Breaches** is the mean share of values beyond the {LEVEL:.0%} value at risk (VaR), and **passes** counts
+        the series on which Kupiec's test does not reject it. The {HORIZON}-day sums do not overlap.""",
+        f"""Our models have the default priors, and t innovations where they have a choice. RTGARCH and SV have leverage,
+        as [in `auto`](../docs/auto.md#the-candidates). The benchmarks are the arch package's maximum likelihood
+        estimates, and an EWMA with a fixed decay of 0.94 and t innovations with 6 degrees of freedom.""",
+        f"""To save time each posterior has {SAMPLER["chains"]} chains of {SAMPLER["draws"]} draws, which is too few for
+        the convergence checks, and {DRAWS} of the draws forecast. The {HORIZON}-day VaR rests on {PATHS} paths. No fit
+        is dropped, but a series is left out of a forecaster's mean where its score is not finite.""",
+    )
+
+
+def _stocks(page: Page, results: Results) -> None:
+    page.heading(f"{len(results)} FTSE stocks")
+    page.text("The benchmark is arch's GJR-t, and the scored dates end in May 2023.")
+    _tables(page, results, ARCH)
+    ours, (nearest, lead) = Contest(results, "auto", ARCH), _lead(results)
+    page.points(
+        page.claim(ours.mean >= 5 and ours.wins >= 0.85, "**`auto` beats arch's GJR-t**:")
+        + f" by {ours.mean:.1f} on average (p {p_value(ours.p_value)}), and on {ours.wins:.0%} of the stocks.",
+        page.claim(lead.mean > 0, "**It beats every single model on average.**")
+        + f" The nearest is {nearest}, which it leads by {lead.mean:.1f}, and on {lead.wins:.0%} of the stocks.",
+        page.claim(
+            passes(results, "auto") >= passes(results, ARCH),
+            "Its one-day VaR passes Kupiec's test at least as often as arch's.",
+        ),
+    )
+
+
+def _indices(page: Page, results: Results) -> None:
+    page.heading("Indices")
+    page.text(f"These are the {listed(results)}. TEPIX has only one year to fit. The benchmark is arch's GJR-t.")
+    _tables(page, results, ARCH)
+    _by_series(page, results, ARCH)
+
+
+def _by_series(page: Page, results: Results, peer: str) -> None:
+    gains = Contest(results, "auto", peer).by_series
+    page.text(f"The gain of `auto` in log score is {listed(f'{x:.1f} on {name}' for name, x in gains.items())}.")
+
+
+def _variances(page: Page, results: Results) -> None:
+    page.heading("Realized variance")
+    page.text(f"The series are those of {listed(results)}. The benchmark is log-HAR, and the VaR is of the upper tail.")
+    _tables(page, results, LOG_HAR)
+    _by_series(page, results, LOG_HAR)
+    misses = {name: abs(breaches(results, name) - LEVEL) for name in ("auto", LOG_HAR)}
+    page.points(
+        page.claim(Contest(results, "auto", LOG_HAR).mean >= 0, "`auto` scores at least as well as log-HAR."),
+        page.claim(misses["auto"] < misses[LOG_HAR], f"Its share of breaches is nearer to {LEVEL:.0%}."),
+        page.claim(
+            [Contest(results, name, LOG_HAR).wins == 0 for name in ("ARG", "GARG")],
+            "**Log-HAR beats ARG and GARG on every series.**",
+        ),
+    )
+
+
+def _pairs(page: Page, results: Results) -> None:
+    page.heading("Returns with their realized variance")
+    page.text("The log score is that of both together, and QLIKE that of the returns. The benchmark is Realized GARCH.")
+    _tables(page, results, "RealizedGARCH", with_risk=False)
+
+
+def _papers(page: Page, results: dict[str, Results]) -> None:
+    page.heading("Where each paper's model wins and loses")
+    page.text("Each is set against the posterior of a plainer model, by log score.")
+    rivals = [
+        *((name, rival) for name in ("RTGARCH", "QGARCH", "PowerKernel") for rival in ("GARCH", "GJR")),
+        ("GumbelGARCH", "GARCH"),
+    ]
+    rows = []
+    for ours, rival in [*rivals, ("GARG", "ARG"), ("GARG", LOG_HAR)]:
+        groups = ["variances"] if ours == "GARG" else ["stocks", "indices"]
+        contests = {group: Contest(results[group], ours, rival) for group in groups}
+        cells = {group: f"{x}; wins {(x.by_series > 0).sum()} of {len(x.gaps)}" for group, x in contests.items()}
+        rows.append({"model": ours, "against": rival} | cells)
+    page.table(rows)

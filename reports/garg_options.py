@@ -201,7 +201,7 @@ def posterior(page: Page, fit: bv.Calibration, later: bv.Quotes) -> None:
     page.heading("The posterior of GARG with leverage", 3)
     page.text(
         f"""It is fitted to the same earlier quotes, with [an error that the quotes of a date
-        share](../docs/options.md#the-posterior), and the default priors and settings. The largest R-hat is
+        share](../docs/calibration.md#the-posterior), and the default priors and settings. The largest R-hat is
         {max(fit.details["r_hat"].values()):.3f}, every parameter has at least
         {min(fit.details["ess_bulk"].values()):.0f} effective draws, and {fit.details["divergences"]} draws diverged."""
     )

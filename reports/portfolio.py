@@ -13,7 +13,6 @@ from reports.page import COLORS, SEED, Page, dates, p_value, panels, title
 
 FILES = ("ftse100_closes.csv.gz",)
 FITTED, SCORED = slice("2005", "2014"), slice("2015", None)
-SAMPLER = {"chains": 2, "draws": 500, "seed": SEED, "progress": False}
 GJR_T = bv.GJR(dist="t")
 LEVEL, EWMA_NU, WINDOW, REFIT_EVERY = 0.01, 6, 500, 250
 POSTERIOR, REFITTED = "DCC, posterior", "DCC, MLE refitted yearly"
@@ -34,9 +33,8 @@ def write(page: Page, data: Path) -> None:
     page.text(
         f"[`bv.DCC`](../docs/portfolio.md) is fitted to the percent log returns of {dates(returns[FITTED])}, with GJR-t",
         "margins and, unless a row says otherwise, the t copula. Its parameters are then held, and it forecasts each",
-        f"day of {dates(returns[SCORED])} from the days before. Posteriors have the default priors and two chains of",
-        f"{SAMPLER['draws']} draws. The panel has only stocks that were listed over the whole span, and its prices were",
-        "not cleaned.",
+        f"day of {dates(returns[SCORED])} from the days before. Posteriors have the default priors and settings.",
+        "The panel has only stocks that were listed over the whole span, and its prices were not cleaned.",
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bv.DataWarning)  # some of these stocks have stale prices
@@ -47,7 +45,7 @@ def write(page: Page, data: Path) -> None:
 
 
 def moved_posterior(returns: pd.DataFrame) -> bv.PortfolioFit:
-    return bv.sample(bv.DCC(GJR_T), returns[FITTED], **SAMPLER).update(returns[SCORED])
+    return bv.sample(bv.DCC(GJR_T), returns[FITTED], seed=SEED, progress=False).update(returns[SCORED])
 
 
 def ewma(returns: pd.DataFrame, decay: float) -> Iterator[np.ndarray]:

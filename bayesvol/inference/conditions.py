@@ -165,7 +165,9 @@ def _iterate(objective: _Objective, x: np.ndarray) -> np.ndarray | None:
 
 def _search(objective: _Objective) -> tuple[np.ndarray, list[str], list[str]]:
     """Return the estimate, its problems and its notes."""
-    first = objective.first_point()
+    # A filter's J has false minima far from the truth, and its likelihood costs no more than its conditions.
+    is_filtered = objective.conditions.model.likelihood_kind == "approximate"
+    first = objective.likeliest_point() if is_filtered else objective.first_point()
     if (x := _iterate(objective, np.clip(first, *box_limits(objective, first)))) is not None:
         return x, [], []
     # Where the model does not hold, the weights and the estimate need have no fixed point.

@@ -130,7 +130,9 @@ def test_the_true_model_has_its_coverage_in_a_backtest(method):
     sampler = {"chains": 2, "draws": 300} if method == "nuts" else {}
     settings = {"refit_every": 500, "paths": 2000, "executor": "serial", "progress": False} | sampler
     horizons = (1, 5) if method == "mle" else 1
-    result = bv.backtest(MODEL, simulated(2000), 1000, weights=WEIGHTS, horizons=horizons, method=method, seed=1, **settings)
+    result = bv.backtest(
+        MODEL, simulated(2000), 1000, weights=WEIGHTS, horizons=horizons, method=method, seed=1, **settings
+    )
     assert result.failures.empty
     assert (result.coverage()[["kupiec", "conditional"]] > 0.005).all().all()
 

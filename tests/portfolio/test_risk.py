@@ -27,7 +27,10 @@ def test_normal_risk_and_contributions_have_their_closed_forms(normal):
     book, slopes = forecast.portfolio(WEIGHTS), W * (covariance @ W) / np.sqrt(W @ covariance @ W)
     z = stats.norm.isf(0.01)
     risk, parts = book.risk(0.01).loc[1], book.contributions(0.01)
-    for name, error, size in [("value_at_risk", "var_error", z), ("expected_shortfall", "es_error", 100 * stats.norm.pdf(z))]:
+    for name, error, size in [
+        ("value_at_risk", "var_error", z),
+        ("expected_shortfall", "es_error", 100 * stats.norm.pdf(z)),
+    ]:
         expected = size * slopes - GARCH["mu"] * W
         assert abs(risk[name] - expected.sum()) < 4 * risk[error]
         # A part is a mean over 2000 paths or more, of a loss with a standard deviation below 1.

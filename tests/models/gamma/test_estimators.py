@@ -10,6 +10,7 @@ from scipy import stats
 import bayesvol as bv
 from tests.cases.family import COUNTS, SHIFTED, TWO_FACTORS
 from tests.models.gamma.references import assert_recovers
+from tests.shared_data import shared_file
 
 GENERAL = {"nu": 1.5, "scale": 0.3, "phi": 0.35, "beta": 0.7, "theta": 0.6}
 PLAIN = {"nu": 4.0, "scale": 0.1, "phi": 0.5}
@@ -23,19 +24,19 @@ def plain():
 
 
 @pytest.mark.parametrize(
-    ("estimator", "model", "params", "conditions"),
+    ("estimator", "model", "params", "conditions", "n", "precision"),
     [
-        (bv.gmm, bv.GARG(), GENERAL, 10),
-        (bv.ecf, bv.GARG(), GENERAL, 30),
-        (bv.gmm, bv.GeneralizedINAR(), COUNTS, 10),
-        pytest.param(bv.gmm, bv.MARG(), TWO_FACTORS, 10, marks=pytest.mark.slow),
-        pytest.param(bv.ecf, bv.HestonNandiGARG(), SHIFTED, 30, marks=pytest.mark.slow),
+        (bv.gmm, bv.GARG(), GENERAL, 10, 300_000, 0.05),
+        (bv.ecf, bv.GARG(), GENERAL, 30, 50_000, 0.05),
+        (bv.gmm, bv.GeneralizedINAR(), COUNTS, 10, 40_000, 0.01),
+        pytest.param(bv.gmm, bv.MARG(), TWO_FACTORS, 10, 120_000, 0.16, marks=pytest.mark.slow),
+        pytest.param(bv.ecf, bv.HestonNandiGARG(), SHIFTED, 30, 400_000, 0.025, marks=pytest.mark.slow),
     ],
     ids=lambda x: getattr(x, "__name__", getattr(x, "name", "")),
 )
-def test_a_long_simulation_gives_back_its_parameters(estimator, model, params, conditions):
-    fit = estimator(model, model.simulate(params, 40_000, seed=2))
-    assert_recovers(fit, params, 0.4)
+def test_a_long_simulation_gives_back_its_parameters(estimator, model, params, conditions, n, precision):
+    fit = estimator(model, model.simulate(params, n, seed=2))
+    assert_recovers(fit, params, precision)
     assert fit.details["j_df"] == conditions - len(model.layout.labels)
     assert fit.details["j_p_value"] > 1e-3
     assert "J test" in fit.summary().attrs["notes"][-1]
@@ -98,6 +99,38 @@ def test_a_recovery_study_takes_both():
 def test_bad_input_is_refused(estimator, model, n, message):
     with pytest.raises(bv.InputError, match=message):
         estimator(model, plain()[:n])
+
+
+@pytest.mark.slow
+def test_an_estimate_that_runs_off_to_a_huge_beta_has_not_converged():
+    variance = bv.read_series(shared_file("spx_rv5_oxfordman.csv"), "rv5")[:"2017"]
+    with pytest.warns(bv.ConvergenceWarning, match="runs off to infinity"):
+        fit = bv.gmm(bv.GARG(), variance)
+    assert not fit.converged
+    assert fit.params["beta"] > 1000
+
+
+@pytest.mark.parametrize(
+    ("model", "meaning"),
+    [(bv.MARG(), "second factor has no memory"), (bv.HestonNandiGARG(), "more dispersed than this member allows")],
+    ids=["MARG", "HestonNandiGARG"],
+)
+def test_a_bound_that_real_variances_reach_is_explained(model, meaning):
+    with pytest.warns(bv.BoundaryWarning, match=meaning):
+        fit = bv.mle(model, bv.datasets.sp500_variance())
+    assert any(meaning in note for note in fit.notes)
+
+
+def test_moments_with_too_heavy_a_tail_are_explained():
+    with pytest.raises(bv.InputError, match="theirs is heavier"):
+        bv.GARG().match_moments(bv.datasets.sp500_variance())
+
+
+@pytest.mark.slow
+def test_a_gross_outlier_does_not_stall_the_search_for_several_series():
+    pair = bv.read_panel(shared_file("stocks_rv5_2015_2021.csv"), "rv5")[["AAPL", "CVX"]]
+    with pytest.warns(bv.DataWarning):
+        assert bv.mle(bv.MultivariateGARG(), pair).converged
 
 
 def test_ecf_refuses_a_model_without_a_characteristic_function():
