@@ -142,7 +142,8 @@ def _design(page: Page) -> None:
         f"""Each model is fitted once, to the dates up to {LAST_FITTED}. Its parameters are then held, and it forecasts
         each later day from the days before. The four stocks' realized variances begin in 2015, and are fitted up to
         {LAST_FITTED_OF_STOCKS}. The design, the members of `auto` and its weights' rule were fixed before any of these
-        scores was seen. Half of the FTSE stocks and the S&P 500 helped to set the priors, with their years up to
+        scores was seen. On BDEV.L every member fails on months of stale prices, so `auto` fits the dates after
+        them. Half of the FTSE stocks and the S&P 500 helped to set the priors, with their years up to
         {markets.LAST_SETTING_YEAR} only."""
     )
     page.points(
@@ -153,7 +154,7 @@ def _design(page: Page) -> None:
         month's mean over the series.""",
         f"""**Breaches** is the mean share of values beyond the {LEVEL:.0%} value at risk (VaR), and **passes** counts
         the series on which Kupiec's test does not reject it. The {HORIZON}-day sums do not overlap.""",
-        f"""Our models have the default priors, and t innovations where they have a choice. RTGARCH and SV have leverage,
+        """Our models have the default priors, and t innovations where they have a choice. RTGARCH and SV have leverage,
         as [in `auto`](../docs/auto.md#the-candidates). The benchmarks are the arch package's maximum likelihood
         estimates, and an EWMA with a fixed decay of 0.94 and t innovations with 6 degrees of freedom.""",
         f"""To save time each posterior has {SAMPLER["chains"]} chains of {SAMPLER["draws"]} draws, which is too few for

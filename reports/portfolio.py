@@ -31,10 +31,11 @@ def write(page: Page, data: Path) -> None:
     returns = bv.log_returns(prices)[FITTED.start :]
     page.heading("Portfolio risk on FTSE stocks", 1)
     page.text(
-        f"[`bv.DCC`](../docs/portfolio.md) is fitted to the percent log returns of {dates(returns[FITTED])}, with GJR-t",
-        "margins and, unless a row says otherwise, the t copula. Its parameters are then held, and it forecasts each",
-        f"day of {dates(returns[SCORED])} from the days before. Posteriors have the default priors and settings.",
-        "The panel has only stocks that were listed over the whole span, and its prices were not cleaned.",
+        f"[`bv.DCC`](../docs/portfolio.md) is fitted to the percent log returns of {dates(returns[FITTED])}, with",
+        "GJR-t margins and, unless a row says otherwise, the t copula. Its parameters are then held, and it",
+        f"forecasts each day of {dates(returns[SCORED])} from the days before. Posteriors have the default priors",
+        "and settings. The panel has only stocks that were listed over the whole span, and its prices were not",
+        "cleaned.",
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bv.DataWarning)  # some of these stocks have stale prices
@@ -81,7 +82,8 @@ def _densities(page: Page, returns: pd.DataFrame) -> None:
     mean = scores.mean()
     page.heading("The joint density of ten stocks")
     page.text(
-        f"These are the first ten in the alphabet. The log score is the mean over the {len(scores):,} days on which all",
+        "These are the first ten in the alphabet.",
+        f"The log score is the mean over the {len(scores):,} days on which all",
         f"have a price, in nats; higher is better. EWMA's distribution is the multivariate t with {EWMA_NU} degrees of",
         "freedom. The p-value is that of the Diebold-Mariano test against the first row.",
     )
@@ -136,10 +138,10 @@ def _value_at_risk(page: Page, fit: bv.PortfolioFit, returns: pd.DataFrame) -> N
     page.heading(f"The 1% VaR of {returns.shape[1]} stocks in equal weights")
     estimates = ", ".join(f"{name} = {value:.3g}" for name, value in fit.params.items())
     page.text(
-        f"With so many series the likelihood is the composite one, and the posterior means are {estimates}. The weights",
-        f"are made equal again each day. Of {len(loss):,} days, {LEVEL * len(loss):.0f} should bring a breach. The",
-        "p-values are those of Kupiec's test of their number and of Christoffersen's test of their independence. The",
-        "quantile loss is in thousandths of a percent of the capital; lower is better.",
+        f"With so many series the likelihood is the composite one, and the posterior means are {estimates}.",
+        f"The weights are made equal again each day. Of {len(loss):,} days, {LEVEL * len(loss):.0f} should bring a",
+        "breach. The p-values are those of Kupiec's test of their number and of Christoffersen's test of their",
+        "independence. The quantile loss is in thousandths of a percent of the capital; lower is better.",
     )
     page.table(
         {
@@ -196,8 +198,9 @@ def _minimum_variance(page: Page, fit: bv.PortfolioFit, returns: pd.DataFrame) -
     page.heading(f"The minimum-variance portfolio of {returns.shape[1]} stocks")
     page.text(
         f"Each forecaster sets new weights on each of the {len(gains):,} days on which all stocks have a price. Short",
-        "positions are allowed, and trading is free. The p-value is that of the Diebold-Mariano test on squared returns,",
-        "against the first row. Turnover is the mean sum of the absolute changes in the weights from day to day.",
+        "positions are allowed, and trading is free. The p-value is that of the Diebold-Mariano test on squared",
+        "returns, against the first row. Turnover is the mean sum of the absolute changes in the weights from day",
+        "to day.",
     )
     tests = {name: bv.diebold_mariano(squares[POSTERIOR], squares[name]).p_value for name in list(weights)[1:]}
     page.table(

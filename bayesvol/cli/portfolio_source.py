@@ -46,7 +46,9 @@ def _table(source: Source) -> tuple[pd.DataFrame, Refused]:
     if source.series is not None or len(source.column or ()) > 1 or source.file.startswith("example:"):
         raise InputError("A portfolio takes a file of several series, with --column at most once and no --series.")
     refused: Refused = {}
-    return read_panel(source.file, (source.column or [None])[0], refused=refused, **source.options), refused
+    return read_panel(
+        source.file, source.column[0] if source.column else None, refused=refused, **source.options
+    ), refused
 
 
 def _returns(
@@ -95,7 +97,7 @@ def updated(fit: PortfolioFit, source: Source, exog_file: str | None) -> Portfol
         table, refused = _table(source)
         if not (is_dated(fit.scores.index) and is_dated(table.index)):
             raise InputError("A portfolio is updated by date, so both the fit and the file need dates. Fit it again.")
-        names = [name for name in old if name in table or name in refused]
+        names = [str(name) for name in old if name in table or name in refused]
         if not names:
             raise InputError(f"{source.file} has none of the fit's series: {listing(old)}. Check the file.")
         if absent := [name for name in old if name not in names]:

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from bayesvol.data.series import Sample
 from bayesvol.errors import (
     BayesvolWarning,
     ConvergenceWarning,
+    DataWarning,
     InputError,
     collected_warnings,
     warn,
@@ -25,6 +29,8 @@ from bayesvol.parallel.progress import progress_bar
 Estimate = Callable[[Part, Sample], Fit]
 # A mixture says these itself, once. A member's estimate on a bound does not matter to its forecast.
 _OWN_WARNINGS = ("ConvergenceWarning", "DataWarning", "BoundaryWarning")
+_STALE_RUN = 10  # equal values in a row, which is longer than any market's holiday
+_FEWEST_LEFT = 250
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ def fit_members(
     details: Mapping[str, Any] | None = None,
 ) -> Ensemble:
     """Fit `threads` members at a time to data that have been checked, and weigh them."""
-    model = model.tuned_to(sample)
+    model, details = model.tuned_to(sample), details or {}
     with collected_warnings():
         dropped = model.refusals(sample)
     parts = [part for part in model.parts if part.name not in dropped]
@@ -70,6 +76,15 @@ def fit_members(
             show(len(outcomes), sum(x.fit is None for x in outcomes.values()))
     fits = {part.name: fit for part in parts if (fit := outcomes[part.name].fit) is not None}
     dropped |= {part.name: outcomes[part.name].reason for part in parts if part.name not in fits}
+    if not fits and (later := _after_stale_prices(sample)):
+        note = (
+            f"No candidate could be fitted to the stale prices up to {sample.place(later.n_history - 1)}. The"
+            f" parameters come from the {later.n_fitted} later dates, and the earlier ones serve as history."
+        )
+        warn(note, DataWarning)
+        return fit_members(
+            model, later, estimate, threads=threads, progress=progress, details={**details, "notes": [note]}
+        )
     if not fits:
         name, reason = next(iter(dropped.items()))
         raise InputError(f"Every candidate of {model.name} failed. The first, {name}: {reason}")
@@ -77,10 +92,22 @@ def fit_members(
     for note in notes:
         warn(note, BayesvolWarning)
     warn_again(text for name in fits for text in outcomes[name].warnings if not text.startswith(_OWN_WARNINGS))
-    mixed = combine(model.without(list(dropped)), fits, {**(details or {}), "notes": notes, "dropped": dropped})
+    notes = [*details.get("notes", ()), *notes]
+    mixed = combine(model.without(list(dropped)), fits, {**details, "notes": notes, "dropped": dropped})
     if mixed.problems:
         warn(f"{model.name} did not converge. {' '.join(mixed.problems)}", ConvergenceWarning)
     return mixed
+
+
+def _after_stale_prices(sample: Sample) -> Sample | None:
+    """Move the dates up to the end of the last long run of equal values into the history, if enough are left."""
+    changes = np.flatnonzero(np.diff(sample.fitted_values[0], prepend=np.nan, append=np.nan))
+    ends = changes[1:][np.diff(changes) >= _STALE_RUN]
+    if not len(ends) or sample.n_fitted - ends[-1] < _FEWEST_LEFT:
+        return None
+    first = int(ends[-1])
+    history = pd.concat([sample.history, sample.data.iloc[:first]])
+    return replace(sample, data=sample.data.iloc[first:], history=history, n_fitted=sample.n_fitted - first)
 
 
 def _in_threads(attempt: Callable[[Part], _Outcome], parts: list[Part], threads: int) -> Iterator[tuple[str, _Outcome]]:

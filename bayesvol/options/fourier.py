@@ -152,7 +152,7 @@ def _contour(cgf: Cgf, level: Array, aim: Array, side: Array | None = None) -> t
     # Zoom in on the saddlepoint, but stay a little short of it: it may lie hard by a singularity.
     for _ in range(20):
         z = low[:, None] + (high - low)[:, None] * _SEARCH_POINTS
-        psi = cgf(sign * z + 0j).real
+        psi = cgf(np.asarray(sign * z, complex)).real
         exists = np.logical_and.accumulate(np.isfinite(psi), axis=1)
         height = np.where(exists, psi - z * aim[:, None], np.inf)
         best, last = height.argmin(axis=1), exists.sum(axis=1) - 1
@@ -172,7 +172,7 @@ def _contour(cgf: Cgf, level: Array, aim: Array, side: Array | None = None) -> t
     if side is not None:  # the nearest singularity may then lie on the other side
         behind = _BEHIND / np.sqrt(level)[:, None]
         points = np.hstack([points, centre[:, None] - behind])
-    psi = cgf(sign * points).real
+    psi = cgf(np.asarray(sign * points, complex)).real
     if side is not None:
         room = np.minimum(room, np.where(np.isfinite(psi[:, 1:]), behind, 0.5).max(axis=1))
     fall = peak - psi[:, 0]

@@ -48,7 +48,7 @@ def quote_likelihood(
     positions, dates = np.unique(origins, return_inverse=True)
     firsts = np.flatnonzero(np.r_[True, (np.diff(dates) != 0) | (np.diff(contracts.days) != 0)])
     shared = effective is not None
-    parts = [
+    parts: list[Any] = [
         *(form.orders, x[: positions[-1] + 1], positions),
         *(dates[firsts], contracts.days[firsts], np.r_[firsts, len(quotes)], contracts.log_moneyness),
         *(dates, contracts.root_years, market, np.log(contracts.days / usual_days), fixed),

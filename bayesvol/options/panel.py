@@ -218,7 +218,7 @@ def _decoupled(model: Model) -> list[Parameter]:
     Quotes tell the unconditional level, the volatility of the summed variance and its correlation with returns. In the
     plain parameters those lie along curved ridges, which slow the sampler down. The default priors are of these units.
     """
-    variance = getattr(model, "variance", model)
+    variance: Any = getattr(model, "variance", model)
 
     def gaps(p: Params) -> list[Value]:
         """One less the weight of the conditional mean, and of the conditional variance, on its own lags."""

@@ -3,7 +3,6 @@
 import datetime
 import os
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -66,7 +65,7 @@ class Quotes:
             Both keep the whole panel's counts in `dropped`.
         """
         dates = self.table["quote_date"]
-        if isinstance(held_out, Real):
+        if isinstance(held_out, int | float | np.number):
             later = dates.rank(method="dense", ascending=False) <= require_count("held_out", held_out)
         else:
             later = dates >= given_date(held_out, "held_out")

@@ -58,6 +58,23 @@ def test_a_candidate_that_fails_is_dropped_with_a_note(tmp_path):
     assert "no proper maximum" in repr(loaded)
 
 
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.BayesvolWarning")
+def test_stale_prices_that_defeat_every_candidate_become_history(tmp_path):
+    stale, model = bv.datasets.sp500()[-1200:].copy(), Auto(members=[bv.RTGARCH(), bv.RTGARCH(leverage=True)])
+    stale.iloc[500:600] = 0
+    with pytest.warns(bv.DataWarning, match="come from the 600 later dates"):
+        fit = bv.mle(model, stale)
+    expected = bv.mle(model, stale[600:], stale[:600])
+    assert_allclose(fit.flat_draws, expected.flat_draws)
+    fit.save(tmp_path / "fit.nc")
+    assert "serve as history" in repr(bv.load(tmp_path / "fit.nc"))
+    tested = bv.backtest(model, stale, 1190, method="mle", refit_every=10, executor="serial", progress=False)
+    held = bv.mle(model, stale[:1190]).update(stale[1190:])
+    assert_allclose(tested.at("auto")["log_score"], held.log_score()[-10:])
+    with pytest.raises(bv.InputError, match="Every candidate"):
+        bv.mle(model, stale[:700])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "members"), [(VARIANCE, ["HAR", "HAR-GED", "GARG"]), (PAIR, ["RealizedGARCH", "JointGamma"])]

@@ -135,7 +135,7 @@ def exact_likelihood(n: int) -> Any:
                 top = np.int64(0)
                 for t in range(rows):
                     if shares[t] * x[i, t] > shares[top] * x[i, top]:
-                        top = t
+                        top = np.int64(t)
                 one = slice(top, top + 1)
                 invert(pair, 1 / pair[1], lags, y, dates[one], x[i][one], shares[one], TOLERANCE, probe, out[one], bar)
                 valid = math.isfinite(out[top, LOG_DENSITY]) or shares[top] == 0
