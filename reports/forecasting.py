@@ -14,6 +14,7 @@ from reports.page import Page, Row, listed, p_value
 FILES = ("ftse100_closes.csv.gz", "tepix.csv", "spx_rv5_oxfordman.csv", "stocks_rv5_2015_2021.csv")
 LAST_FITTED, LAST_FITTED_OF_STOCKS = "2012", "2018"
 SIGNIFICANCE = 0.05
+FAR_WORSE = 100  # thousandths
 ARCH, LOG_HAR = "arch GJR-t", "HAR"
 Job = tuple[str, pd.Series | pd.DataFrame, str]
 #: By series, and then by forecaster.
@@ -96,7 +97,8 @@ def _accuracy(results: Results, name: str, peer: str) -> Row:
         return row
     row |= {"log score": score, "median": f"{score.by_series.median():.1f}", "wins": f"{score.wins:.0%}"}
     for label, table in (("1 day", "daily"), (f"{HORIZON} days", "spans")):
-        row[f"QLIKE, {label}"] = Contest(results, name, peer, table, "qlike")
+        qlike = Contest(results, name, peer, table, "qlike")
+        row[f"QLIKE, {label} (median)"] = f"{qlike} ({qlike.by_series.median():.1f})" if qlike.gaps else qlike
     return row
 
 
@@ -115,12 +117,6 @@ def _tables(page: Page, results: Results, peer: str, with_risk: bool = True) -> 
         page.table(_coverage(results, name) for name in names)
     weights = {name: np.nanmean(x) for name in names if np.isfinite(x := [s.weight for s in _of(results, name)]).any()}
     page.text(f"The mean weights in `auto` are {listed(f'{name} {x:.2f}' for name, x in weights.items())}.")
-
-
-def _lead(results: Results) -> tuple[str, Contest]:
-    """The single forecaster that comes nearest to `auto`, and `auto` against it."""
-    contests = {name: Contest(results, "auto", name) for name in _names(results)[1:]}
-    return min(contests.items(), key=lambda item: item[1].mean)
 
 
 def write(page: Page, data: Path) -> None:
@@ -165,14 +161,34 @@ def _design(page: Page) -> None:
 
 def _stocks(page: Page, results: Results) -> None:
     page.heading(f"{len(results)} FTSE stocks")
-    page.text("The benchmark is arch's GJR-t, and the scored dates end in May 2023.")
+    page.text(
+        """The benchmark is arch's GJR-t, and the scored dates end in May 2023. Under t innovations EGARCH has no finite
+        variance beyond one day."""
+    )
     _tables(page, results, ARCH)
-    ours, (nearest, lead) = Contest(results, "auto", ARCH), _lead(results)
+    leads = {name: Contest(results, "auto", name) for name in _names(results)[1:]}
+    ours, nearest = leads[ARCH], leads.pop("BetaTEGARCH")
+    qlike = Contest(results, "auto", ARCH, "daily", "qlike").by_series
+    inflated = qlike.index[qlike < -FAR_WORSE]
     page.points(
         page.claim(ours.mean >= 5 and ours.wins >= 0.85, "**`auto` beats arch's GJR-t**:")
-        + f" by {ours.mean:.1f} on average (p {p_value(ours.p_value)}), and on {ours.wins:.0%} of the stocks.",
-        page.claim(lead.mean > 0, "**It beats every single model on average.**")
-        + f" The nearest is {nearest}, which it leads by {lead.mean:.1f}, and on {lead.wins:.0%} of the stocks.",
+        + f" by {ours.mean:.1f} on average (p-value {p_value(ours.p_value)}), and on {ours.wins:.0%} of the stocks.",
+        page.claim(
+            [nearest.mean < 0, nearest.p_value > SIGNIFICANCE, *(lead.mean > 0 for lead in leads.values())],
+            "**It does not beat Beta-t-EGARCH**, with which it is level. It beats every other model on average.",
+        )
+        + f" Against Beta-t-EGARCH it scores {nearest.mean:.1f} (p-value {p_value(nearest.p_value)}), and wins on"
+        f" {nearest.wins:.0%} of the stocks.",
+        page.claim(
+            [qlike.mean() < 0 < qlike.drop(inflated).mean(), *(results[name]["SV"] is None for name in inflated)],
+            f"**Its forecast of the variance is far worse than arch's on {listed(inflated)}**, whose early prices are"
+            " often stale. SV and other members fail there, and Beta-t-EGARCH takes most of the weight.",
+        )
+        + f" Without them its mean gain in one-day QLIKE is {qlike.drop(inflated).mean():.1f}.",
+        page.claim(
+            [Contest(results, name, ARCH).by_series.idxmin() == "BDEV.L" for name in ("GJR", "EWMA")],
+            "The stale prices of BDEV.L rule the means of GJR and EWMA, so read their medians too.",
+        ),
         page.claim(
             passes(results, "auto") >= passes(results, ARCH),
             "Its one-day VaR passes Kupiec's test at least as often as arch's.",
@@ -200,7 +216,10 @@ def _variances(page: Page, results: Results) -> None:
     misses = {name: abs(breaches(results, name) - LEVEL) for name in ("auto", LOG_HAR)}
     page.points(
         page.claim(Contest(results, "auto", LOG_HAR).mean >= 0, "`auto` scores at least as well as log-HAR."),
-        page.claim(misses["auto"] < misses[LOG_HAR], f"Its share of breaches is nearer to {LEVEL:.0%}."),
+        page.claim(
+            LEVEL / 2 < misses["auto"] < misses[LOG_HAR],
+            f"Its one-day share of breaches is nearer to {LEVEL:.0%}, but **every model understates the upper tail**.",
+        ),
         page.claim(
             [Contest(results, name, LOG_HAR).wins == 0 for name in ("ARG", "GARG")],
             "**Log-HAR beats ARG and GARG on every series.**",
@@ -228,3 +247,26 @@ def _papers(page: Page, results: dict[str, Results]) -> None:
         cells = {group: f"{x}; wins {(x.by_series > 0).sum()} of {len(x.gaps)}" for group, x in contests.items()}
         rows.append({"model": ours, "against": rival} | cells)
     page.table(rows)
+
+    def wins(ours: str, rival: str, group: str = "stocks") -> float:
+        return Contest(results[group], ours, rival).wins
+
+    page.points(
+        page.claim(
+            [wins("RTGARCH", "GARCH") > 0.5 > wins("RTGARCH", "GJR"), wins("RTGARCH", "GJR", "indices") == 1],
+            """**Real-time GARCH** beats GARCH on most stocks and GJR on every index, but loses to GJR on most stocks.
+            It cannot be fitted where prices are stale.""",
+        ),
+        page.claim(
+            [wins(name, "GJR") > 0.5 > wins(name, "BetaTEGARCH") for name in ("QGARCH", "PowerKernel")],
+            "**QGARCH and the power kernel** beat GJR on most stocks, and lose to Beta-t-EGARCH on most.",
+        ),
+        page.claim(
+            [wins("GumbelGARCH", "GARCH", group) == 0 for group in ("stocks", "indices")],
+            "**Gumbel GARCH** loses to GARCH-t on every series.",
+        ),
+        page.claim(
+            [wins("GARG", "ARG", "variances") == 1, wins("GARG", LOG_HAR, "variances") == 0],
+            "**GARG** beats ARG on every realized variance, and loses to log-HAR on every one.",
+        ),
+    )
