@@ -115,8 +115,8 @@ def _tables(page: Page, results: Results, peer: str, with_risk: bool = True) -> 
     page.table(_accuracy(results, name, peer) for name in names)
     if with_risk:
         page.table(_coverage(results, name) for name in names)
-    weights = {name: np.nanmean(x) for name in names if np.isfinite(x := [s.weight for s in _of(results, name)]).any()}
-    page.text(f"The mean weights in `auto` are {listed(f'{name} {x:.2f}' for name, x in weights.items())}.")
+    weights = {name: np.nansum([x.weight for x in _of(results, name)]) / len(results) for name in names}
+    page.text(f"The mean weights in `auto` are {listed(f'{name} {x:.2f}' for name, x in weights.items() if x)}.")
 
 
 def write(page: Page, data: Path) -> None:

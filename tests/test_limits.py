@@ -29,7 +29,7 @@ REFUSED = {
     "paths can be at most": lambda: fixed().forecast(2, paths=10**10),
     "horizon can be at most": lambda: fixed().forecast(10**7),
     "simulated values, and the limit": lambda: fixed().forecast(10**5, paths=10**6).risk(),
-    "shock lags, can be at most": lambda: bv.GARCH(p=10**9),
+    "ARCH lags, can be at most": lambda: bv.GARCH(p=10**9),
     "variance lags, can be at most": lambda: bv.APARCH(q=10**9),
     "503 free parameters": lambda: bv.sample(bv.GARCH(p=500), RETURNS),
     "504 free parameters": lambda: bv.mle(bv.GARCH(p=501), RETURNS),

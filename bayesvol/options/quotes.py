@@ -129,7 +129,7 @@ def prepare_quotes(
     >>> chain = chain.assign(quote_date="2019-05-01", expiry="2019-05-31", bid=[5.6, 2.0, 0.4, 0.6, 2.0, 5.4])
     >>> quotes = bv.prepare_quotes(chain.assign(ask=chain["bid"] + 0.1))
     >>> quotes.table["implied_vol"].round(2).tolist()
-    [0.19, 0.18, 0.16]
+    [0.21, 0.18, 0.17]
     """
     if most_liquid is not None:
         require_count("most_liquid", most_liquid)

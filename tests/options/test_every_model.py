@@ -1,5 +1,7 @@
 """Every model either prices under a martingale measure or says why it cannot."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,8 +9,14 @@ import bayesvol as bv
 from bayesvol.options.returns_pricer import ReturnsPricer
 from tests.cases import all_cases
 
+
+def is_skewed_gamma(model):
+    return isinstance(model, bv.JointGamma) and model.leverage
+
+
 OF_RETURNS = [case for case in all_cases() if isinstance(case.model, bv.ReturnsModel)]
-OTHERS = [case for case in all_cases() if case not in OF_RETURNS]
+# test_leverage.py has the gamma models with leverage.
+OTHERS = [case for case in all_cases() if case not in OF_RETURNS and not is_skewed_gamma(case.model)]
 WITHOUT_A_PRICE = bv.GeneralizedINAR, bv.MultivariateGARG
 
 
@@ -28,7 +36,7 @@ def drift_and_its_error(model, params):
 
 @each([case for case in OF_RETURNS if not case.model.regressors])
 def test_the_price_is_a_martingale_before_any_correction(case):
-    drift, error = drift_and_its_error(case.model, case.params)
+    drift, error = drift_and_its_error(replace(case.model, start=case.start or case.model.start), case.params)
     # A conditional mean left in, of a hundredth of a daily deviation, would be 1e-3.
     assert error < 1.5e-4
     assert abs(drift) < 4.5 * error
@@ -59,12 +67,13 @@ def test_other_models_agree_with_a_simulated_martingale(case):
         with pytest.raises(bv.InputError, match="no law for the price"):
             bv.price_options(fit, units="percent", **terms)
         return
-    moves = np.asarray(fit.forecast(days, seed=2, paths=paths, series=1 if model.series else None).paths)
-    if model.kind == "returns" and not model.series:
+    is_joint = isinstance(model, bv.JointGamma)
+    moves = np.asarray(fit.forecast(days, seed=2, paths=paths, series=1 if is_joint else None).paths)
+    if model.kind == "returns" and not is_joint:
         final = np.prod(1 + (moves - case.params["mu"]) / 100, axis=1)
     else:
-        total = moves.sum(axis=1) * (model.night if model.series else 1e-4)
+        total = moves.sum(axis=1) * (model.night if is_joint else 1e-4)
         final = np.exp(np.sqrt(total) * np.random.default_rng(3).standard_normal(paths) - total / 2)
     payoffs = np.maximum(100 * final[:, None] - terms["strikes"], 0)
-    table = bv.price_options(fit, units=None if model.series else "percent", **terms)
+    table = bv.price_options(fit, units=None if is_joint else "percent", **terms)
     assert (abs(table.price - payoffs.mean(axis=0)) < 4 * payoffs.std(axis=0) / np.sqrt(paths)).all()

@@ -33,10 +33,14 @@ def assert_same_means(draws, fit):
 @pytest.mark.parametrize(
     ("model", "mode"),
     [
-        (bv.GARCH(2, 1, dist="t", priors={"beta": bv.Prior("Beta", alpha=20, beta=2), "nu": 6}), "FAST_COMPILE"),
+        pytest.param(
+            bv.GARCH(2, 1, dist="t", priors={"beta": bv.Prior("Beta", alpha=20, beta=2), "nu": 6}),
+            "FAST_COMPILE",
+            marks=pytest.mark.slow,
+        ),
         (bv.RTGARCH(leverage=True, start=2.0), "FAST_COMPILE"),
         (bv.GARCH(), "NUMBA"),
-        (bv.GJR(dist="skewt", mean="zero"), "FAST_COMPILE"),
+        pytest.param(bv.GJR(dist="skewt", mean="zero"), "FAST_COMPILE", marks=pytest.mark.slow),
         pytest.param(bv.APARCH(dist="skewt"), "NUMBA", marks=pytest.mark.slow),
     ],
 )

@@ -12,7 +12,7 @@ from tests.cases.family import COMMON, LATENT, SHIFTED, TWO_FACTORS
     [
         pytest.param(bv.LatentGARG(), LATENT, marks=pytest.mark.slow),
         pytest.param(bv.MARG(), TWO_FACTORS, marks=pytest.mark.slow),
-        (bv.MultivariateGARG(common=True), COMMON),
+        pytest.param(bv.MultivariateGARG(common=True), COMMON, marks=pytest.mark.slow),
         (bv.HestonNandiGARG(), SHIFTED),
         (bv.InverseGaussianGARG(), SHIFTED),
     ],

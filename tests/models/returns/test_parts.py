@@ -166,6 +166,7 @@ def test_a_posterior_recovers_known_coefficients_in_any_units_of_the_regressors(
     assert_allclose(1e4 * np.array(modes[1].params["mean_coef"]), modes[0].params["mean_coef"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_pymc_graph_and_its_scan_have_the_kernels_density():
     model = bv.QGARCH(mean="arma(1,1)", in_mean="volatility", mean_exog=["a"], variance_exog=["a", "b"])
     sample = model.prepare(RETURNS[:60], exog=EXOG)

@@ -167,6 +167,10 @@ class SV(ReturnsModel):
     def likelihood_kind(self) -> Literal["exact", "approximate", "pseudo"]:
         return "approximate"
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*super().notes, "The likelihood is approximate: its filter carries three moments of the log variance.")
+
     def single_charts(self) -> list[MarketChart]:
         # The variance's own innovations account for much of the tails, so nu is higher than in other models.
         charts = [chart for chart in super().single_charts() if chart.quantities[0].name != "nu"]
