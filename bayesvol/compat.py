@@ -1,31 +1,38 @@
 """Every difference between PyMC 5 (ArviZ 0.23, PyTensor 2) and PyMC 6 (ArviZ 1, PyTensor 3)."""
 
-import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
-from types import SimpleNamespace
+from importlib import metadata
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from bayesvol.errors import InputError
+
+@contextmanager
+def _without_notice() -> Iterator[None]:
+    """ArviZ 0.23 announces its next version when it is imported."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        yield
 
 
 @cache
 def arviz() -> Any:
-    """Import ArviZ, without the notice of its next version that 0.23 gives."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    """Import ArviZ."""
+    with _without_notice():
         import arviz
 
     return arviz
 
 
+@cache
 def is_arviz_1() -> bool:
     """Whether results live in a DataTree and not in an InferenceData."""
-    return int(arviz().__version__.split(".")[0]) >= 1
+    return int(metadata.version("arviz").split(".")[0]) >= 1
 
 
 def inference_data(groups: Mapping[str, Any]) -> Any:
@@ -60,61 +67,26 @@ def psis(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     return log_weights, float(k)
 
 
-def run_nutpie(
-    density: int,
-    copy: int,
-    user_data: np.ndarray,
-    size: int,
-    initial_point: Callable[[Any], np.ndarray],
-    **settings: Any,
-) -> list[tuple[Any, Any]]:
-    """Sample a native log-density, given by its address. Return each chain's Arrow tables of draws and statistics."""
-    arviz()
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
+@cache
+def nutpie() -> ModuleType:
+    """Import nutpie, which imports ArviZ."""
+    with _without_notice():
+        import nutpie
 
-    known = {
-        "compiled_logp_func": SimpleNamespace(address=density),
-        "compiled_expand_func": SimpleNamespace(address=copy),
-        "initial_point_func": initial_point,
-        "user_data": user_data,
-        "n_expanded": size,
-        "shape_info": (["x"], [slice(0, size)], [(size,)]),
-        "_n_dim": size,
-        "_shapes": {"x": (size,)},
-        "_coords": {},
-        "dims": {},
-    }
-    model = CompiledPyMCModel(**{x.name: known.get(x.name) for x in dataclasses.fields(CompiledPyMCModel)})
-    settings |= _low_rank(nutpie)
-    # Not blocking: nutpie would turn an interrupt into a short trace, which could pass for a finished one.
-    running = nutpie.sample(model, return_raw_trace=True, blocking=False, **settings)
-    try:
-        trace = running.wait().get_arrow_trace()
-    except BaseException as error:
-        if not running._sampler.is_empty(ignore_error=True):
-            running.cancel()
-        if isinstance(error, RuntimeError) and "initialization points" in str(error):
-            raise InputError(
-                "The sampler found no point to begin from: the posterior density vanishes all around its mode, as where"
-                " the filter is not invertible. Use a longer series, tighter priors or a simpler model, such as GJR."
-            ) from None
-        raise
-    return list(zip(*trace, strict=True)) if isinstance(trace, tuple) else list(trace)
+    return nutpie
 
 
-def _low_rank(nutpie: Any) -> dict[str, Any]:
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+def low_rank_adaptation() -> dict[str, Any]:
+    """The option of `nutpie.sample` that adapts to correlations."""
+    if "adaptation" in inspect.signature(nutpie().sample).parameters:
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}
 
 
-def sample_pymc_model(model: Any, **settings: Any) -> Any:
-    """Sample a `pm.Model` by nutpie with low-rank adaptation, and return ArviZ's container."""
-    arviz()
-    import nutpie
-
-    idata = nutpie.sample(nutpie.compile_pymc_model(model), save_warmup=False, **settings, **_low_rank(nutpie))
+def sample_pymc_model(model: Any, low_rank: bool, **settings: Any) -> Any:
+    """Sample a `pm.Model` by nutpie, and return ArviZ's container."""
+    compiled = nutpie().compile_pymc_model(model)
+    idata = nutpie().sample(compiled, save_warmup=False, **settings, **(low_rank_adaptation() if low_rank else {}))
     # nutpie turns an interrupt into a short trace, padded with NaN.
     energy = idata.sample_stats["energy"].to_numpy() if "sample_stats" in idata else np.empty(0)
     if energy.shape != (settings["chains"], settings["draws"]) or np.isnan(energy).any():

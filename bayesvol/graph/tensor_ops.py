@@ -1,28 +1,27 @@
 """A likelihood kernel as a PyTensor operation.
 
-For a recursion the operation holds the `pytensor.scan`, and its gradient the scan's gradient. The Python, C and
-Numba backends call the kernel instead; any other backend runs the graphs that are held.
+For a recursion the operation holds the `pytensor.scan`. The Python, C and Numba backends call the kernel in its place,
+and JAX runs the scan.
 """
 
-import hashlib
 from functools import cache
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 import pytensor.tensor as pt
 from numba import types
-from pytensor.gradient import DisconnectedType, grad, grad_not_implemented
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesvol import compat
+from bayesvol.graph import backends  # noqa: F401  (registers the JAX forms)
 from bayesvol.graph.likelihood import Kernel, Likelihood
+from bayesvol.graph.symbols import symbol_for
 
 # Every operation here takes theta, the flat data, n_start and one weight for each row.
 _INPUT_TYPES = (pt.dvector, pt.dvector, pt.lscalar, pt.dvector)
-_ADDRESSES: dict[str, int] = {}
 
 
 class _Native:
@@ -51,7 +50,7 @@ class _Terms(_Native):
         return [[True], [True], [False], [False]]
 
     def cotangents(self, inputs: Any, outputs: Any, weights: Any) -> list[Any]:
-        slope = _operation(self.kernel, True)(*inputs[:3], weights[0].astype("float64"))
+        slope = KernelGradient(self.kernel)(*inputs[:3], weights[0].astype("float64"))
         return [slope, grad_not_implemented(self, 1, inputs[1]), DisconnectedType()(), DisconnectedType()()]
 
 
@@ -84,21 +83,13 @@ class ScanTerms(_Terms, compat.graph_holder()):  # type: ignore[misc]
     """Each row's log-density, by a scan."""
 
 
-class ScanGradient(_Native, compat.graph_holder()):  # type: ignore[misc]
-    """The gradient of the terms' weighted sum, by a scan."""
-
-    is_gradient = True
-
-
 @cache
-def _operation(kernel: Kernel, gradient: bool) -> Any:
+def _operation(kernel: Kernel) -> Any:
     if kernel.recursion is None:
-        return (KernelGradient if gradient else KernelTerms)(kernel)
+        return KernelTerms(kernel)
     inputs = theta, data, n_start, weights = [kind() for kind in _INPUT_TYPES]
     output = kernel.recursion.scan(theta, data.reshape((-1, weights.shape[0])), n_start)
-    if gradient:
-        output = grad(None, theta, known_grads={output: weights})
-    operation = (ScanGradient if gradient else ScanTerms)(inputs, [output], on_unused_input="ignore")
+    operation = ScanTerms(inputs, [output], on_unused_input="ignore")
     operation.kernel = kernel
     return operation
 
@@ -108,16 +99,12 @@ def log_densities(likelihood: Likelihood, parameters: Any, data: Any = None) -> 
     theta = pt.concatenate([pt.as_tensor(parameters).astype("float64"), pt.constant(likelihood.constants)])
     block = pt.constant(likelihood.data.ravel()) if data is None else data
     weights = pt.constant(likelihood.weights)
-    terms = _operation(likelihood.kernel, False)(theta, block, pt.constant(likelihood.n_start, dtype="int64"), weights)
+    terms = _operation(likelihood.kernel)(theta, block, pt.constant(likelihood.n_start, dtype="int64"), weights)
     return pt.specify_shape(terms, likelihood.weights.shape)
 
 
 def _for_numba(op: _Native, node: Any = None, **kwargs: Any) -> tuple[Any, str]:
-    # The kernel is found by a name and not by its address, so PyTensor can keep the rest of the graph on disk.
-    symbol = f"bayesvol_{hashlib.sha256(repr(op.kernel.key).encode()).hexdigest()[:24]}"
-    while _ADDRESSES.setdefault(symbol, op.kernel.address) != op.kernel.address:
-        symbol += "_"  # a class that was defined again, as in a notebook, prints the same
-    llvm.add_symbol(symbol, op.kernel.address)
+    symbol = symbol_for(op.kernel.key, op.kernel.address)
     pointer = types.CPointer(types.float64)
     last = pointer if op.is_gradient else types.int64
     call = types.ExternalFunction(
@@ -139,5 +126,5 @@ def _for_numba(op: _Native, node: Any = None, **kwargs: Any) -> tuple[Any, str]:
     return numba_njit(gradient if op.is_gradient else terms), f"{symbol}_{op.is_gradient}_1"
 
 
-for _class in (KernelTerms, KernelGradient, ScanTerms, ScanGradient):
+for _class in (KernelTerms, KernelGradient, ScanTerms):
     register_funcify_and_cache_key(_class)(_for_numba)

@@ -13,11 +13,12 @@ from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Sample
 from bayesvol.errors import ConvergenceWarning, InputError, require_count, unknown_name, warn
 from bayesvol.fit.fit import Fit
-from bayesvol.inference.density import Density, compile_copy
+from bayesvol.inference.density import Density
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.faults import failure, review
 from bayesvol.inference.guard import Guard
 from bayesvol.inference.members import fit_members
+from bayesvol.inference.nutpie_routes import NativeDensity, run_nutpie
 from bayesvol.inference.point import require_free
 from bayesvol.inference.rough import BUDGET, Remedy, blunted, find_remedy
 from bayesvol.inference.search import find_peak
@@ -283,15 +284,10 @@ def _announce(density: Density, settings: Settings, cores: int) -> None:
 def _by_nutpie(
     density: Density, settings: Settings, cores: int, progress: bool, guard: Guard | None = None, **options: int
 ) -> tuple[np.ndarray, dict, int]:
-    def initial_point(seed: Any) -> np.ndarray:
-        return np.random.default_rng(seed).uniform(-2, 2, density.size)
-
-    chains = compat.run_nutpie(
-        guard.address if guard else density.compiled.address,
-        compile_copy().address,
-        guard.user_data if guard else density.user_data,
-        density.size,
-        initial_point,
+    address, user_data = (guard.address, guard.user_data) if guard else (density.compiled.address, density.user_data)
+    found = run_nutpie(
+        NativeDensity(address, user_data, density.size),
+        _STATISTICS.values(),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
@@ -301,17 +297,12 @@ def _by_nutpie(
         progress_bar=bool(progress),
         **options,
     )
-    import pyarrow as pa
-
-    x = np.stack([pa.array(draws.column("x")).flatten().to_numpy().reshape(-1, density.size) for draws, _ in chains])
-    columns = {
-        ours: np.stack([table.column(theirs).to_numpy() for _, table in chains]) for ours, theirs in _STATISTICS.items()
-    }
+    columns = {ours: found[theirs] for ours, theirs in _STATISTICS.items()}
     kept = {
         name: column[:, settings.tune :].astype(int if column.dtype.kind == "u" else column.dtype)
         for name, column in columns.items()
     }
-    return density.values(x[:, settings.tune :]), kept, int(columns["n_steps"].sum())
+    return density.values(found["x"][:, settings.tune :]), kept, int(columns["n_steps"].sum())
 
 
 def diagnose(

@@ -16,7 +16,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.tensor import TensorVariable
 
+from bayesvol.graph import ops
+from bayesvol.graph.formula import Trace
+from bayesvol.graph.native.expression import Expr
 from bayesvol.priors.draws import draw_prior
 from bayesvol.priors.parameters import Scales
 from bayesvol.priors.space import Room, Slot, Space
@@ -38,43 +42,56 @@ class _Block:
     begun: dict[tuple[float, ...], np.ndarray]
 
     def walk(
-        self, earlier: Any, entries: Any, visit: Callable[[Room, Any], tuple[Any, Any]]
-    ) -> tuple[list[Any], list[Any]]:
-        """Call `visit(room, entry)`, which gives (value, result), for each slot. Return all values and results."""
+        self,
+        earlier: TensorVariable,
+        entries: TensorVariable | np.ndarray,
+        visit: Callable[[Room, Expr], tuple[Expr, Expr]],
+        finish: Callable[[list[Expr], list[Expr], Scales], list[Expr]],
+    ) -> list[TensorVariable]:
+        """Trace `visit(room, entry)`, which gives (value, result), for each slot.
+
+        Return `finish(all values, results, scales)` as tensors, which one operation computes.
+        """
+        trace = Trace()
+        scales = {name: trace.unknown(x) for name, x in self.scales.items()}
         values: list[Any] = [self.space.fixed.get(i) for i in range(len(self.space.owners))]
         for rank, slot in enumerate(self.space.slots[: self.first]):
-            values[slot.position] = earlier[..., rank + 1]
+            values[slot.position] = trace.unknown(earlier[..., rank + 1])
         results = []
         for lag, slot in enumerate(self.slots):
-            room = self.space.room(slot, values, self.scales)
-            values[slot.position], result = visit(room, entries[..., lag] if self.is_vector else entries)
+            entry = trace.unknown(entries[..., lag] if self.is_vector else entries)
+            values[slot.position], result = visit(self.space.room(slot, values, scales), entry)
             results.append(result)
-        return values, results
+        return trace.tensors(finish(values, results, scales))
 
-    def joined(self, parts: list[Any]) -> Any:
+    def joined(self, parts: list[TensorVariable]) -> TensorVariable:
         return pt.stack(parts, axis=-1) if self.is_vector else parts[0]
 
-    def logp(self, value: Any, earlier: Any) -> Any:
-        def visit(room: Room, x: Any) -> tuple[Any, Any]:
-            slacks = [0.0 if room.lower is None else x - room.lower, 0.0 if room.upper is None else room.upper - x]
-            return x, (room.log_prior(x), pt.minimum(*slacks))
+    def logp(self, value: TensorVariable, earlier: TensorVariable) -> TensorVariable:
+        slacks: list[Any] = []
 
-        values, results = self.walk(earlier, value, visit)
-        densities, slacks = zip(*results, strict=True)
-        is_last = self.first + len(self.slots) == len(self.space.slots)
-        inside = pt.all(
-            [slack >= 0 for slack in [*slacks, *(self.space.walls(values, self.scales) if is_last else [])]], axis=0
-        )
-        joint = self.space.log_joint(values, self.scales, ranks=range(self.first, self.first + len(self.slots)))
-        return pt.switch(inside, sum(densities) + joint, -np.inf)
+        def visit(room: Room, x: Expr) -> tuple[Expr, Expr]:
+            slacks.extend(
+                [0.0 if room.lower is None else x - room.lower, 0.0 if room.upper is None else room.upper - x]
+            )
+            return x, room.log_prior(x)
 
-    def support_point(self, rv: Any, size: Any, earlier: Any) -> Any:
-        def visit(room: Room, standard: Any) -> tuple[Any, Any]:
+        def finish(values: list[Expr], densities: list[Expr], scales: Scales) -> list[Expr]:
+            ranks = range(self.first, self.first + len(self.slots))
+            total = sum(densities) + self.space.log_joint(values, scales, ranks=ranks)
+            for slack in [*slacks, *(self.space.walls(values, scales) if ranks.stop == len(self.space.slots) else [])]:
+                total = ops.where(slack >= 0, total, -np.inf)
+            return [total]
+
+        return self.walk(earlier, value, visit, finish)[0]
+
+    def support_point(self, rv: TensorVariable, size: object, earlier: TensorVariable) -> TensorVariable:
+        def visit(room: Room, standard: Expr) -> tuple[Expr, Expr]:
             value = room.origin + room.width * room.inside(room.offset + room.factor * standard)
-            return value, pt.as_tensor(value)
+            return value, value
 
         guesses = self.space.standard_guess[[slot.position for slot in self.slots]]
-        return self.joined(self.walk(earlier, guesses if self.is_vector else guesses[0], visit)[1])
+        return self.joined(self.walk(earlier, guesses if self.is_vector else guesses[0], visit, _results))
 
     def random(self, earlier: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         shape = np.shape(earlier)[:-1] if size is None else tuple(size)
@@ -102,17 +119,26 @@ class _IntoRegion(Transform):
     def __init__(self, block: _Block) -> None:
         self.block, self.ndim_supp = block, int(block.is_vector)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return self.block.joined(self.block.walk(inputs[-1], value, lambda room, x: (x, room.stretch(x)))[1])
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self.block.joined(self.block.walk(inputs[-1], value, lambda room, x: (x, room.stretch(x)), _results))
 
-    def _squash(self, value: Any, earlier: Any) -> list[tuple[Any, Any]]:
-        return self.block.walk(earlier, value, lambda room, y: ((found := room.squash(y))[0], found))[1]
+    def _squash(self, value: TensorVariable, earlier: TensorVariable) -> list[TensorVariable]:
+        """The values, and last the log of the map's slope."""
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.block.joined([x for x, _ in self._squash(value, inputs[-1])])
+        def finish(values: list[Expr], log_slopes: list[Any], scales: Scales) -> list[Expr]:
+            return [*(values[slot.position] for slot in self.block.slots), sum(log_slopes)]
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return sum(log_slope for _, log_slope in self._squash(value, inputs[-1]))
+        return self.block.walk(earlier, value, Room.squash, finish)
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self.block.joined(self._squash(value, inputs[-1])[:-1])
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self._squash(value, inputs[-1])[-1]
+
+
+def _results(values: list[Expr], results: list[Expr], scales: Scales) -> list[Expr]:
+    return results
 
 
 def add_parameters(space: Space, scales: Scales) -> Any:

@@ -12,8 +12,10 @@ import pytensor.tensor as pt
 
 from bayesvol.data.series import Sample
 from bayesvol.errors import InputError, collected_warnings, unknown_name
+from bayesvol.graph.formula import Trace
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.prior_blocks import named_priors
+from bayesvol.models.core.pymc_panel import observe_panel
 from bayesvol.priors.draws import draw_prior
 from bayesvol.priors.market.chart import Block
 from bayesvol.priors.parameters import Scales
@@ -73,18 +75,20 @@ class _Location:
     blocks: list[Block]
 
     def logp(self, value: Any, *inputs: Any) -> Any:
-        joined, terms = _ranks_of(self.space, self.blocks), []
+        joined, terms, trace = _ranks_of(self.space, self.blocks), [], Trace()
+        scales = {name: trace.unknown(x) for name, x in self.scales.items()}
+        typical = [trace.unknown(x) for x in self.typical]
 
         def choose(rank: int, room: Room) -> Any:
             if rank not in self.ranks:
-                return room.squash(self.typical[rank])[0]
-            y = value[..., self.ranks.index(rank)]
+                return room.squash(typical[rank])[0]
+            y = trace.unknown(value[..., self.ranks.index(rank)])
             placed, log_slope = room.squash(y)
-            terms.append(log_slope if rank in joined else -0.5 * ((y - self.typical[rank]) / _LOCATION_SD) ** 2)
+            terms.append(log_slope if rank in joined else -0.5 * ((y - typical[rank]) / _LOCATION_SD) ** 2)
             return placed
 
-        values = self.space.walk(self.scales, choose)
-        return sum(terms) + self.space.log_joint(values, self.scales, blocks=self.blocks)
+        values = self.space.walk(scales, choose)
+        return trace.tensors([sum(terms) + self.space.log_joint(values, scales, blocks=self.blocks)])[0]
 
     def random(self, *inputs: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         shape = () if size is None else tuple(size)
@@ -113,19 +117,25 @@ class _Location:
 
 
 def build_pooled(
-    model: Model, samples: Mapping[Hashable, Sample], pooled: str | Sequence[str] | None, spread: float, centred: bool
+    model: Model,
+    samples: Mapping[Hashable, Sample],
+    pooled: str | Sequence[str] | None,
+    spread: float,
+    centred: bool,
+    joined: bool,
 ) -> Any:
     """See `pooled_model`."""
     if isinstance(spread, bool) or not isinstance(spread, Real) or not 0 < spread < math.inf:
         raise InputError(f"spread must be a positive number, such as 0.5, not {spread!r}.")
     space, layout, ranks = model.space, model.layout, _pooled_ranks(model, pooled)
     each = [model.prior_scales(sample) for sample in samples.values()]
-    scales: Any = {name: np.array([x[name] for x in each]) for name in each[0]}
+    trace, priors = Trace(), {}
+    scales = {name: trace.unknown(np.array([x[name] for x in each])) for name in each[0]}
     typical, labels = _typical_coordinates(space, each[0]), [layout.labels[x.position] for x in space.slots]
     # A joint prior that is pooled in part gives way to the weak priors, as it does to a stated one.
     shared = [block for block in space.blocks if _ranks_of(space, [block]) <= set(ranks)]
     separate = [block for block in space.blocks if _ranks_of(space, [block]).isdisjoint(ranks)]
-    centre_scales = each[0] | {"days": float(np.median(scales["days"]))}
+    centre_scales = each[0] | {"days": float(np.median([x["days"] for x in each]))}
     coords = {"series": list(map(str, samples)), "parameter": [labels[rank] for rank in ranks]}
     with pm.Model(coords=coords) as built:
         location = _Location(space, centre_scales, typical, ranks, shared).add()
@@ -137,15 +147,19 @@ def build_pooled(
 
         def choose(rank: int, room: Room) -> Any:
             if rank in ranks:
-                return room.squash(coordinates[:, ranks.index(rank)])[0]
-            value, log_slope = room.squash(typical[rank] + pm.Flat(f"{labels[rank]}_offset", dims="series"))
+                return room.squash(trace.unknown(coordinates[:, ranks.index(rank)]))[0]
+            offset = pm.Flat(f"{labels[rank]}_offset", dims="series")
+            value, log_slope = room.squash(trace.unknown(typical[rank] + offset))
             own = replace(room, slot=replace(room.slot, joint=rank in _ranks_of(space, separate)))
-            pm.Potential(f"{labels[rank]}_prior", own.log_prior(value) + log_slope)
+            priors[f"{labels[rank]}_prior"] = own.log_prior(value) + log_slope
             return value
 
-        values = [pt.broadcast_to(x, (len(samples),)) for x in space.walk(scales, choose)]
+        placed = space.walk(scales, choose)
         if separate:
-            pm.Potential("joint_prior", space.log_joint(values, scales, blocks=separate))
+            priors["joint_prior"] = space.log_joint(placed, scales, blocks=separate)
+        values = trace.tensors([*placed, *priors.values()])
+        for name, term in zip(priors, values[len(placed) :], strict=True):
+            pm.Potential(name, term)
         params = {}
         for name, positions in layout.positions.items():
             parameter = layout.by_name[name]
@@ -156,6 +170,9 @@ def build_pooled(
                 stacked = pt.stack([values[i] for i in positions], axis=1)
                 params[name] = pm.Deterministic(name, stacked, dims=("series", parameter.dimension))
         bare = replace(model, priors=None)
+        if joined:
+            observe_panel(bare, model.kind, samples, params)
+            return built
         for i, sample in enumerate(samples.values()):
             own = {name: x[i] for name, x in params.items()}
             with collected_warnings():  # given already, with the series' name

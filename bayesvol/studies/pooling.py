@@ -30,6 +30,7 @@ from bayesvol.studies.panel import as_history, require_width
 from bayesvol.studies.panel_data import as_panel, without_gaps
 from bayesvol.studies.panel_exog import PanelExog, as_panel_exog
 
+_FEW_SERIES = 16  # beyond which adapting to correlations costs more than the gradients, and gains nothing
 _POOLED_NOTE = "These draws come from a partially pooled fit: the other series shaped this one's prior."
 
 
@@ -82,6 +83,7 @@ def pooled_model(
     exog: PanelExog = None,
     series_column: Hashable = None,
     column: Hashable = None,
+    joined: bool = False,
 ) -> Any:
     """Make the `pm.Model` of a panel whose series have parameters drawn from one population.
 
@@ -105,17 +107,20 @@ def pooled_model(
         The scale of the half-normal prior of each spread. Near 0, the series share one coordinate.
     centred : bool
         Sample the coordinates themselves and not their standard scores. That suits long series that differ.
+    joined : bool
+        Observe all series as one variable, as `sample_pooled` does. The time to compile then does not grow with their
+        number.
 
     Returns
     -------
     pymc.Model
         With each parameter by `series`, `location` and `spread` by `parameter`, and an observed variable
-        for each series, numbered from 0, such as `returns_0`.
+        for each series, numbered from 0, such as `returns_0`; or with `joined` one for all, such as `returns`.
     """
     from bayesvol.studies.pooled_graph import build_pooled
 
     samples = _samples(model, panel, history, exog, series_column, column)
-    return build_pooled(model, samples, pooled, spread, centred)
+    return build_pooled(model, samples, pooled, spread, centred, bool(joined))
 
 
 def sample_pooled(
@@ -153,7 +158,8 @@ def sample_pooled(
     interval_levels(prob)
     samples = _samples(require_estimable(model), panel, history, exog, series_column, column)
     idata = compat.sample_pymc_model(
-        build_pooled(model, samples, pooled, spread, centred),
+        build_pooled(model, samples, pooled, spread, centred, joined=True),
+        low_rank=len(samples) <= _FEW_SERIES,
         draws=draws,
         tune=tune,
         chains=chains,

@@ -402,17 +402,24 @@ class Model(_Frozen):
         name : str
             Of the observed variable.
         data, history, exog
-            As for `build`.
+            As for `build`. `data` may also be a panel: a DataFrame or a dict of series, which may differ in length.
+            `history` is then one too, and `exog` a table for all series or a dict of tables.
         **params
-            A tensor or a number for each parameter, in the units of the data; a vector for several lags.
+            A tensor or a number for each parameter, in the units of the data; a vector for several lags. For a panel,
+            a first axis gives each series its own value.
             Outside the model's parameter space the density is zero.
 
         Returns
         -------
-        The observed variable, which has a log-density for each date and can be drawn from.
+        The observed variable, which has a log-density for each date and can be drawn from. That of a panel holds the
+        series end to end, and has a log-density for each series.
         """
+        from bayesvol.models.core.panels import is_panel, panel_samples
         from bayesvol.models.core.pymc_graph import observe
+        from bayesvol.models.core.pymc_panel import observe_panel
 
+        if is_panel(self, data):
+            return observe_panel(self, name, panel_samples(self, data, history, exog), params)
         return observe(self, name, self.prepare(data, history, exog=exog, estimate=False), params)
 
     def simulate(self, params: Point, n: int, seed: Seed = None, *, exog: Exog = None) -> Data:

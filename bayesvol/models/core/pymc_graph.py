@@ -1,7 +1,8 @@
 """Models as PyMC graphs: `build` and `observe`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,19 +20,19 @@ from bayesvol.models.core.target import Target
 from bayesvol.priors.pymc_variables import add_parameters
 
 
-class _DataBlock(Op):
+class DataBlock(Op):
     """What the kernel reads, for values other than the observed ones."""
 
-    __props__ = ("observed",)
+    __props__ = ("block",)
 
-    def __init__(self, observed: "_Observed") -> None:
-        self.observed = observed
+    def __init__(self, block: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.block = block
 
     def make_node(self, value: Any) -> Any:
         return Apply(self, [value], [pt.dvector()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        outputs[0][0] = self.observed.model.likelihood(self.observed.sample.with_values(inputs[0])).data.flatten()
+        outputs[0][0] = self.block(inputs[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +41,18 @@ class _Observed:
     sample: Sample
     checks_region: bool
 
+    def block(self, values: np.ndarray) -> np.ndarray:
+        return self.model.likelihood(self.sample.with_values(values)).data.flatten()
+
     def logp(self, value: Any, theta: Any) -> Any:
         if isinstance(value, Constant):
             terms = log_densities(self.model.likelihood(self.sample.with_values(value.data)), theta)
         else:
-            terms = log_densities(self.model.likelihood(self.sample), theta, _DataBlock(self)(value))
+            terms = log_densities(self.model.likelihood(self.sample), theta, DataBlock(self.block)(value))
         terms = terms[self.sample.n_history :]
         if not self.checks_region:
             return terms
-        space = self.model.space
-        slacks = space.slacks(
-            space.constraints, [theta[i] for i in range(len(space.owners))], self.model.scales(self.sample)
-        )
-        holds = [
-            slack > 0 if rule.strict else slack >= 0 for rule, slack in zip(space.constraints, slacks, strict=True)
-        ]
-        return pt.switch(pt.all(holds), terms, -np.inf)
+        return pt.switch(inside_region(self.model, theta, self.model.scales(self.sample)), terms, -np.inf)
 
     def random(self, theta: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         shape = np.shape(theta)[:-1] if size is None else tuple(size)
@@ -78,6 +75,14 @@ class _Observed:
         )
 
 
+def inside_region(model: Any, theta: Any, scales: Mapping[str, Any]) -> Any:
+    """Whether parameters (..., labels) meet the model's constraints."""
+    space = model.space
+    slacks = space.slacks(space.constraints, [theta[..., i] for i in range(len(space.owners))], scales)
+    holds = [slack > 0 if rule.strict else slack >= 0 for rule, slack in zip(space.constraints, slacks, strict=True)]
+    return reduce(pt.and_, holds, pt.constant(True))
+
+
 def build_model(model: Any, sample: Sample) -> Any:
     """Make the PyMC model of a volatility model and its data."""
     coords = {"date": date_coordinate(sample.data.index)}
@@ -98,11 +103,18 @@ def build_target(target: Target, name: str = "likelihood") -> Any:
     return built
 
 
-def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) -> Any:
-    """Add a model's observed variable to the current PyMC model."""
+def known_shape(tensor: Any) -> tuple[int, ...]:
+    """A tensor's shape, which takes a draw where its type does not tell."""
+    if None not in tensor.type.shape:
+        return tuple(tensor.type.shape)
+    return tuple(map(int, pm.draw(tensor.shape, mode="FAST_COMPILE")))
+
+
+def given_parameters(model: Any, params: Mapping[str, Any]) -> dict[str, Any]:
+    """What was passed to `observe`, with the values that the model fixes, in the model's order."""
     if pm.Model.get_context(error_if_none=False) is None:
         raise InputError("observe adds to a PyMC model: call it inside `with pm.Model():`.")
-    space, entries = model.space, []
+    space, found = model.space, {}
     space.layout.require_names(params)
     if named := named_priors(model):
         raise InputError(f"observe takes its priors from your model. Leave {', '.join(named)} out of priors.")
@@ -114,18 +126,25 @@ def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) ->
             )
         if key in params and key in model.priors:
             raise InputError(f"{key} is both in the model's priors and passed to observe. Leave it out of priors.")
-        given = params[key] if key in params else [space.fixed[i] for i in positions]
+        fixed = [space.fixed.get(i) for i in positions]
+        found[key] = params.get(key, fixed if space.layout.by_name[key].is_list else fixed[0])
+    return found
+
+
+def observe(model: Any, name: str, sample: Sample, params: Mapping[str, Any]) -> Any:
+    """Add a model's observed variable to the current PyMC model."""
+    entries = []
+    for key, given in given_parameters(model, params).items():
+        positions = model.layout.positions[key]
         parts = given if isinstance(given, list | tuple) else [given]
         try:
             tensor = pt.concatenate([pt.atleast_1d(x if is_tensor(x) else np.asarray(x, float)) for x in parts])
         except (TypeError, ValueError) as error:
             raise InputError(f"{key} must be a tensor or a number, or a list of those, not {given!r}.") from error
-        shape = (
-            tensor.type.shape if None not in tensor.type.shape else tuple(pm.draw(tensor.shape, mode="FAST_COMPILE"))
-        )
+        shape = known_shape(tensor)
         if shape != (len(positions),):
             raise InputError(
-                f"{key} must hold {len(positions)} number(s), but has shape {shape}. Observe each series by itself."
+                f"{key} must hold {len(positions)} number(s), but has shape {shape}. For many series, pass a panel."
             )
         entries.append(pt.specify_shape(tensor, shape).astype("float64"))
     if not any(

@@ -1,0 +1,46 @@
+"""A panel as `observe` takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesvol.data.series import Sample
+from bayesvol.errors import DataWarning, InputError, collected_warnings, warn
+
+if TYPE_CHECKING:
+    from bayesvol.models.core.model import Model
+
+
+def is_panel(model: Model, data: object) -> bool:
+    """Whether the data are several series for a model of one, or several tables."""
+    if isinstance(data, Mapping):
+        return not model.series or all(isinstance(x, pd.DataFrame) for x in data.values())
+    return isinstance(data, pd.DataFrame) and not model.series and data.shape[1] > 1
+
+
+def _present(data: Any) -> Any:
+    return data.dropna(how="all") if isinstance(data, pd.Series | pd.DataFrame) else data
+
+
+def panel_samples(model: Model, panel: Any, history: Any, exog: Any) -> dict[Hashable, Sample]:
+    """Check each series, without the dates on which it has no value."""
+    names = list(panel.keys())
+    if not names or len(set(names)) < len(names):
+        raise InputError("A panel needs at least one series, and a different name for each.")
+    if history is not None and not (isinstance(history, Mapping | pd.DataFrame) and set(history.keys()) <= set(names)):
+        raise InputError("The history of a panel is a DataFrame or a dict, with names among those of its series.")
+    samples = {}
+    for name in names:
+        earlier = None if history is None else _present(history.get(name))
+        own_exog = exog[name] if isinstance(exog, Mapping) and name in exog else exog
+        try:
+            with collected_warnings() as doubts:
+                samples[name] = model.prepare(_present(panel[name]), earlier, exog=own_exog, estimate=False)
+        except InputError as error:
+            raise InputError(f"In the series {name!r}: {error}") from None
+        for doubt in doubts:
+            warn(f"In the series {name!r}: {doubt.partition(': ')[2]}", DataWarning)
+    return samples
