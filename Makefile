@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-slow-quick lint docs docs-serve bench notebooks reports
+.PHONY: demo test test-slow test-slow-quick test-jax lint docs docs-serve bench notebooks reports
 
 demo: $(VENV)/.base
 	$(BIN)/bayesvol fit example:sp500 --seed 1 --out demo
@@ -11,11 +11,15 @@ demo: $(VENV)/.base
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2
 
-test-slow: $(VENV)/.with-test
+test-slow: $(VENV)/.with-test $(VENV)/.with-jax
 	$(BIN)/pytest -q -n 2 -m slow
 
 test-slow-quick: $(VENV)/.with-test
 	$(BIN)/pytest -q -n 2 -m slow @tests/quick_slow_tests.txt
+
+# The filters with quadrature take long to compile, and are left to test-slow.
+test-jax: $(VENV)/.with-test $(VENV)/.with-jax
+	$(BIN)/pytest -q -n 2 -m slow tests/models/core/test_jax.py -k 'not (MARG or Latent or SV or dependence)'
 
 docs: $(VENV)/.with-docs
 	$(BIN)/python -m mkdocs build --strict

@@ -20,7 +20,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesvol.graph import ops
 from bayesvol.graph.formula import Trace
-from bayesvol.graph.native.expression import Expr
+from bayesvol.graph.native.expression import Expr, constant
 from bayesvol.priors.draws import draw_prior
 from bayesvol.priors.parameters import Scales
 from bayesvol.priors.space import Room, Slot, Space
@@ -125,8 +125,8 @@ class _IntoRegion(Transform):
     def _squash(self, value: TensorVariable, earlier: TensorVariable) -> list[TensorVariable]:
         """The values, and last the log of the map's slope."""
 
-        def finish(values: list[Expr], log_slopes: list[Any], scales: Scales) -> list[Expr]:
-            return [*(values[slot.position] for slot in self.block.slots), sum(log_slopes)]
+        def finish(values: list[Expr], log_slopes: list[Expr], scales: Scales) -> list[Expr]:
+            return [*(values[slot.position] for slot in self.block.slots), constant(sum(log_slopes))]
 
         return self.block.walk(earlier, value, Room.squash, finish)
 

@@ -10,7 +10,7 @@ import bayesvol as bv
 from tests.cases import all_cases
 
 PLAIN = {"mode": "FAST_COMPILE"}
-QUICK = {"GJR(dist='t')", "ARG(p=2, q=2)"}
+QUICK = {"GJR(dist='t')", "HAR"}
 RETURNS = bv.datasets.sp500()
 every_case = pytest.mark.parametrize(
     "case",
@@ -50,7 +50,7 @@ def test_observe_has_its_likelihood_for_one_series_and_for_a_panel(case):
     assert pm.draw(both, 2, random_seed=1, **PLAIN).shape == (2, 110, *case.series.shape[1:])
 
 
-@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
 def test_each_series_of_a_panel_has_its_own_parameters_and_history(mode):
     model, alphas = bv.GARCH(2, 1, mean="zero"), np.array([[0.05, 0.02], [0.1, 0.03], [0.02, 0.08]])
     panel = {"a": RETURNS[50:300], "b": RETURNS[300:380], "c": RETURNS[1000:1080]}
