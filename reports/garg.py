@@ -300,7 +300,10 @@ def correlations(page: Page, fits: Fits) -> None:
         page.claim(longest < observed.loc[20, "x_x"] / 2, "**At the MLE no model has the data's memory.**"),
         f"""At lag 20 the autocorrelation is {observed.loc[20, "x_x"]:.2f}, and the models' at most {longest:.2f}. GARG
         is nearest in {(at_mle.idxmin(axis=1) == "GARG").sum()} of the four panels.""",
-        page.claim(misses.idxmin(axis=1) == "paper's GARG", "With the paper's estimates it is nearest in all four."),
+        page.claim(
+            (misses.idxmin(axis=1) == "paper's GARG") == (misses.index == "x_x"),
+            "With the paper's estimates it is nearest in the first panel alone.",
+        ),
     )
 
 

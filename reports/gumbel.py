@@ -317,7 +317,7 @@ def pearson_residuals(page: Page, fits: Fits) -> None:
     page.text(
         page.claim(p_values[chosen] < 0.05, "**We do not reproduce the finding that the residuals are independent.**"),
         f"""The paper also finds them almost normal. That would count against its model, under which they are Gumbel,
-        with a skewness of {float(stats.gumbel_r.stats("s")):.2f}.""",
+        with a skewness of {float(stats.gumbel_r.stats(moments="s")):.2f}.""",
     )
     axes = panels(1, 3, 3.0)
     correlogram(axes[0], acf(z, nlags=LAGS)[1:], len(z))
