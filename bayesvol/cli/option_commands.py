@@ -208,7 +208,7 @@ def _report_errors(results: dict[str, Any], title: str, out: Path) -> None:
 def _save_plot(plot: Any, source: Any, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
     plot(source, ax=figure.add_subplot())
     write_figure(figure, path, dpi=150)
 

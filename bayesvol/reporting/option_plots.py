@@ -108,9 +108,7 @@ def calibration_smiles(calibration: Any, date: Any = None, *, ax: Axes | None = 
             ax.fill_between(chain["moneyness"], *ends, color=color, alpha=style.BAND / 2, linewidth=0)
     title = f"{calibration.name} (lines) and quotes (dots), {day:%Y-%m-%d}"
     if "lower" in errors:
-        title += (
-            f"\n{'Held out, with' if isinstance(calibration, QuoteScore) else 'With'} {100 * prob:g}% predictive bands"
-        )
+        title += f"{', held out' * isinstance(calibration, QuoteScore)}, with {100 * prob:g}% bands"
     return style.finish(ax, "strike / forward", _VOLATILITY, title)
 
 
