@@ -11,7 +11,7 @@ import pandas as pd
 from bayesvol.errors import InputError, unknown_name
 from bayesvol.fit.blocks import mean_and_quantiles
 from bayesvol.fit.summary import interval_levels
-from bayesvol.models.portfolio.correlation import resampled_matrix
+from bayesvol.models.portfolio.correlation import error_inflation, resampled_matrix
 
 if TYPE_CHECKING:
     from bayesvol.portfolio.fit import PortfolioFit
@@ -45,7 +45,7 @@ def correlation_history(
     values = np.empty((count, len(scores)))
     for i, draw in enumerate(fit.dependence_draws(count)):
         if i % 2 == 0:
-            away = _fisher(resampled_matrix(fitted, rng)) - _fisher(own)
+            away = (_fisher(resampled_matrix(fitted, rng)) - _fisher(own)) * error_inflation(draw, len(fitted))
         # In opposite pairs, so that they leave no noise in the mean.
         moved = np.tanh(_fisher(level) + (-away if i % 2 else away))
         values[i] = mean_correlation(scores, moved, draw.a, draw.b, n_rows)

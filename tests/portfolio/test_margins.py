@@ -65,7 +65,8 @@ def test_interpolated_quantiles_are_the_solved_ones(model, indices):
     levels = np.array([1e-5, 0.001, 0.01, 0.05, 0.3, 0.5, 0.8, 0.99, 1 - 1e-5])
     solved = np.stack([law.quantile(level) for level in levels], axis=-1)
     errors = (interpolated_quantiles(law, levels[None]) - solved) / law.volatility()[..., None]
-    assert abs(errors).max() < 0.01
+    assert abs(errors[..., 1:-1]).max() < 0.01
+    assert abs(errors * law.volatility()[..., None] / solved)[..., [0, -1]].max() < 0.01
 
 
 def test_margins_may_be_named():

@@ -33,7 +33,7 @@ def test_credible_intervals_cover(likelihood, n_series):
         band = fit.correlation(0, 1, 0.9)
         in_band.append(np.mean((band["lower"] < true) & (true < band["upper"])))
     means, coverage = pd.DataFrame(means), pd.DataFrame(covered).mean()
-    print(likelihood, means.mean(), means.std(), coverage, np.mean(in_band), sep="\n")
+    print(likelihood, coverage.to_dict(), np.mean(in_band))
     low, high = np.array(stats.binom.interval(0.995, PANELS, 0.9)) / PANELS
     assert coverage.between(low, high).all()
     assert low <= np.mean(in_band) <= high

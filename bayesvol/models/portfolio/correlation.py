@@ -1,6 +1,5 @@
 """The correlation matrices that normal scores give: the unconditional one, and each date's."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -39,10 +38,16 @@ def unconditional_matrix(scores: np.ndarray, shrink: float, weights: np.ndarray 
 
 
 def resampled_matrix(scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A Bayesian bootstrap draw of `unconditional_matrix`. Runs of dates share a weight, as correlations persist."""
-    length = math.isqrt(len(scores))
-    weights = rng.exponential(size=len(scores) // length + 1).repeat(length)[: len(scores)]
-    return unconditional_matrix(scores, 0.0, weights)
+    """A Bayesian bootstrap draw of `unconditional_matrix`. It takes the dates to be independent."""
+    return unconditional_matrix(scores, 0.0, rng.exponential(size=len(scores)))
+
+
+def error_inflation(draw: Draw, n_dates: int) -> float:
+    """How many times larger the error of S is than on independent dates.
+
+    A surprise in z z' adds a (a + b)^k of itself to the dates that follow, of which half the sample is left on average.
+    """
+    return 1 + draw.a / max(1 - draw.a - draw.b, 2 / n_dates)
 
 
 def state_after(scores: np.ndarray, unconditional: np.ndarray, draw: Draw) -> np.ndarray:
