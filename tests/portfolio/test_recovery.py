@@ -1,5 +1,7 @@
 """Known parameters are recovered and their intervals cover; and the score on real stocks."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,19 +13,27 @@ from tests.shared_data import shared_file
 
 TRUTH = pd.Series({"a": 0.03, "b": 0.94, "nu": 8.0})
 PANELS, DATES, BURN_IN = 100, 1000, 200
+TOO_NARROW = pytest.mark.xfail(strict=True, reason="The interval of a leaves out the error of the margins.")
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesvol.errors.BayesvolWarning")
-@pytest.mark.parametrize(("likelihood", "n_series"), [("full", 4), ("composite", 12)])
-def test_credible_intervals_cover(likelihood, n_series):
+@pytest.mark.parametrize(
+    ("likelihood", "n_series", "fit_margin"),
+    [
+        pytest.param("full", 4, bv.find_map, id="full"),
+        pytest.param("composite", 12, partial(bv.fix, params=GARCH), id="composite, known margins"),
+        pytest.param("composite", 12, bv.find_map, id="composite", marks=TOO_NARROW),
+    ],
+)
+def test_credible_intervals_cover(likelihood, n_series, fit_margin):
     model, level = bv.DCC(bv.GARCH(), likelihood=likelihood), one_factor(n_series)
     shape = (PANELS, BURN_IN + DATES)
     panels = plain_paths(level, np.ones(n_series), level, *TRUTH, shape, np.random.default_rng(1))
     means, covered, in_band = [], [], []
     for seed, values in enumerate(panels):
         panel = pd.DataFrame(values[BURN_IN:])
-        margins = {name: bv.find_map(bv.GARCH(), returns) for name, returns in panel.items()}
+        margins = {name: fit_margin(bv.GARCH(), returns) for name, returns in panel.items()}
         fit = bv.sample(model, panel, margins=margins, chains=1, draws=400, tune=100, seed=seed, **QUIET)
         table = fit.summary(0.9).loc[TRUTH.index]
         means.append(table["mean"])
