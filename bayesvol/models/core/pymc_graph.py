@@ -80,7 +80,7 @@ def inside_region(model: Any, theta: Any, scales: Mapping[str, Any]) -> Any:
     space = model.space
     slacks = space.slacks(space.constraints, [theta[..., i] for i in range(len(space.owners))], scales)
     holds = [slack > 0 if rule.strict else slack >= 0 for rule, slack in zip(space.constraints, slacks, strict=True)]
-    return reduce(pt.and_, holds, pt.constant(True))
+    return reduce(pt.and_, holds, pt.constant(True, dtype="bool"))
 
 
 def build_model(model: Any, sample: Sample) -> Any:
