@@ -50,7 +50,9 @@ def test_bad_input(change, message):
 def test_the_posterior_matches_integration(tmp_path):
     # Normal means are pooled, and each series has its own variance, held near 1 by a tight prior.
     tight = stats.gamma(4000, scale=1 / 4000)
-    model = bv.GARCH(q=0, priors={"alpha": 0, "omega": bv.Prior("Gamma", alpha=4000, beta=4000)})
+    # The integral below takes the weak prior of the population's location.
+    priors = {"alpha": 0, "omega": bv.Prior("Gamma", alpha=4000, beta=4000)}
+    model = bv.GARCH(q=0, priors=priors, default_priors="weak")
     rng = np.random.default_rng(1)
     panel = {i: rng.normal(mean, 1, n) for i, (mean, n) in enumerate([(0.6, 20), (-0.3, 25), (0.1, 60), (0.2, 30)])}
     study = bv.sample_pooled(model, panel, seed=1, cores=1, draws=2000, target_accept=0.99, progress=False)
