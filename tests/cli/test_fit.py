@@ -150,10 +150,13 @@ def test_every_method(command, undrawn, method):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.model.name)
 def test_every_model_is_sampled_and_reported(command, case):
-    model, data = case.model, pd.DataFrame(case.model.simulate(case.params, 120, seed=1))
-    data.set_index(pd.bdate_range("2020-01-01", periods=len(data), name="date")).to_csv("made.csv")
+    model, data = case.model, pd.DataFrame(case.simulate(120, seed=1))
+    data.rename_axis("date").to_csv("made.csv")
     columns = [x for i, name in enumerate(data) for x in ("--column", name, "--input", model.kind_of(i))]
     brief = ("--draws", 10, "--tune", 15, "--chains", 1, "--seed", 1, "--horizon", 3)
+    if model.regressors:
+        case.exog().rename_axis("date").to_csv("exog.csv")
+        columns += ["--exog", "exog.csv"]
     command("fit", "made.csv", "--model", repr(model), *columns, *brief, "--out", "out", code=3)
     assert bv.load("out/fit.nc").model == model
     assert all(one["checks"] and one["forecast"] for one in summary()["series"]), summary()["notes"]

@@ -49,9 +49,10 @@ def test_later_variances_change_no_earlier_forecast():
 @pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.model.name)
 def test_every_model_can_be_backtested_and_checked(case):
     model = type(case.model)(**case.model.options | {"priors": dict(case.model.priors) | case.params})
-    data = dated(case.model.simulate(case.params, 80, seed=1))
-    made = assert_no_look_ahead(model, data, 75, first=70, horizons=(1, 2), levels=0.05, paths=200)
-    fit = bv.fix(case.model, data.iloc[:70], case.params)
+    data = case.simulate(80, seed=1)
+    regressors = {"exog": case.exog(), "known_ahead": True} if model.regressors else {}
+    made = assert_no_look_ahead(model, data, 75, first=70, horizons=(1, 2), levels=0.05, paths=200, **regressors)
+    fit = case.fix(data.iloc[:70])
     assert made["var_0.05"].iloc[0] == pytest.approx(fit.forecast().value_at_risk(0.05)[1])
     assert np.isfinite(bv.check(fit, replicates=50)["p_value"]).all()
 

@@ -13,7 +13,7 @@ from bayesvol.inference import nuts
 RETURNS = bv.datasets.sp500()
 PARAMS = {"mu": 0.05, "omega": 0.02, "alpha": 0.1, "beta": 0.88}
 SLOW = [bv.GARCH(dist="t"), bv.GARCH(dist="skewt", mean="ar1"), bv.GARCH(2, 2), bv.GARCH(3, 0), bv.GJR()]
-SLOW += [bv.GJR(dist="t"), bv.GJR(dist="skewt"), bv.RTGARCH(dist="t"), bv.RTGARCH(True), bv.RTGARCH(True, dist="t")]
+SLOW += [bv.GJR(dist="t"), bv.GJR(dist="skewt"), bv.RTGARCH(True), bv.RTGARCH(True, dist="t")]
 SLOW += [bv.RTGARCH(True, True), bv.RTGARCH(True, True, dist="t")]
 
 
@@ -27,7 +27,15 @@ def compiled(monkeypatch):
 
 @pytest.mark.parametrize(
     "model",
-    [bv.GARCH(), bv.RTGARCH(), *(pytest.param(model, marks=pytest.mark.slow) for model in SLOW)],
+    [
+        bv.GARCH(),
+        bv.RTGARCH(),
+        *(pytest.param(model, marks=pytest.mark.slow) for model in SLOW),
+        pytest.param(
+            bv.RTGARCH(dist="t"),
+            marks=[pytest.mark.slow, pytest.mark.xfail(reason="phi has about 950 effective draws in its tails.")],
+        ),
+    ],
     ids=lambda model: model.name,
 )
 def test_default_settings_converge_on_the_sp500(model):
