@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,7 @@ from bayesvol.console import printed
 from bayesvol.data.series import Sample
 from bayesvol.errors import (
     ConvergenceWarning,
-    DataWarning,
     InputError,
-    collected_warnings,
     require_count,
     warn,
 )
@@ -23,6 +22,7 @@ from bayesvol.fit.summary import formatted, interval_levels, posterior_table
 from bayesvol.inference.effort import require_estimable
 from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
 from bayesvol.models.core.model import Model
+from bayesvol.models.core.panels import prepare_named
 from bayesvol.models.core.registry import require_model
 from bayesvol.seeds import Seed, whole_seed
 from bayesvol.studies.estimators import ESTIMATE_COLUMNS, estimates
@@ -210,14 +210,12 @@ def _samples(
     require_width(require_model(model), series)
     if len(set(map(str, series))) < max(len(series), 2):
         raise InputError("Pooling needs at least two series, with different names. For one, use sample().")
-    earlier, samples = as_history(history, series, series_column, column), {}
+    earlier = as_history(history, series, series_column, column)
     own_exog = as_panel_exog(exog, [model], list(series))
-    for name, data in series.items():
-        try:
-            with collected_warnings() as doubts:
-                samples[name] = model.prepare(without_gaps(data)[0], earlier(name), exog=own_exog(model, name))
-        except InputError as error:
-            raise InputError(f"The series {name!r} cannot be pooled: {error}") from None
-        for doubt in doubts:
-            warn(f"In the series {name!r}: {doubt.partition(': ')[2]}", DataWarning)
-    return samples
+
+    def prepare(name: Hashable) -> Sample:
+        return model.prepare(without_gaps(series[name])[0], earlier(name), exog=own_exog(model, name))
+
+    return {
+        name: prepare_named(name, partial(prepare, name), f"The series {name!r} cannot be pooled") for name in series
+    }

@@ -1,8 +1,9 @@
-"""A panel as `observe` takes it."""
+"""Checking the series of a panel, for `observe` and for pooling."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -21,6 +22,18 @@ def is_panel(model: Model, data: object) -> bool:
     return isinstance(data, pd.DataFrame) and not model.series and data.shape[1] > 1
 
 
+def prepare_named(name: Hashable, prepare: Callable[[], Sample], refusal: str) -> Sample:
+    """Check one series, with its name before any warning and `refusal` before an error."""
+    try:
+        with collected_warnings() as doubts:
+            sample = prepare()
+    except InputError as error:
+        raise InputError(f"{refusal}: {error}") from None
+    for doubt in doubts:
+        warn(f"In the series {name!r}: {doubt.partition(': ')[2]}", DataWarning)
+    return sample
+
+
 def _present(data: Any) -> Any:
     return data.dropna(how="all") if isinstance(data, pd.Series | pd.DataFrame) else data
 
@@ -36,11 +49,6 @@ def panel_samples(model: Model, panel: Any, history: Any, exog: Any) -> dict[Has
     for name in names:
         earlier = None if history is None else _present(history.get(name))
         own_exog = exog[name] if isinstance(exog, Mapping) and name in exog else exog
-        try:
-            with collected_warnings() as doubts:
-                samples[name] = model.prepare(_present(panel[name]), earlier, exog=own_exog, estimate=False)
-        except InputError as error:
-            raise InputError(f"In the series {name!r}: {error}") from None
-        for doubt in doubts:
-            warn(f"In the series {name!r}: {doubt.partition(': ')[2]}", DataWarning)
+        prepare = partial(model.prepare, _present(panel[name]), earlier, exog=own_exog, estimate=False)
+        samples[name] = prepare_named(name, prepare, f"In the series {name!r}")
     return samples
