@@ -1,5 +1,7 @@
 """Every model as a PyMC graph: sampling, predictive draws, and `observe` for one series and for a panel."""
 
+from types import MappingProxyType
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -9,7 +11,7 @@ from numpy.testing import assert_allclose
 import bayesvol as bv
 from tests.cases import all_cases
 
-PLAIN = {"mode": "FAST_COMPILE"}
+PLAIN = MappingProxyType({"mode": "FAST_COMPILE"})  # PyMC 5 writes into its compile_kwargs, so it is given copies.
 QUICK = {"GJR(dist='t')", "HAR"}
 RETURNS = bv.datasets.sp500()
 every_case = pytest.mark.parametrize(
@@ -23,11 +25,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.errors.BayesvolWarning
 def test_pymc_samples_it_and_draws_from_it(case):
     model, data = case.started, case.series[:60]
     with model.build(data, exog=case.exog()) as built:
-        prior = pm.sample_prior_predictive(3, random_seed=1, compile_kwargs=PLAIN)
-        step = pm.NUTS(max_treedepth=2, early_max_treedepth=2, step_scale=0.02, compile_kwargs=PLAIN)
+        prior = pm.sample_prior_predictive(3, random_seed=1, compile_kwargs={**PLAIN})
+        step = pm.NUTS(max_treedepth=2, early_max_treedepth=2, step_scale=0.02, compile_kwargs={**PLAIN})
         settings = {"chains": 1, "random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
-        trace = pm.sample(8, tune=8, step=step, compile_kwargs=PLAIN, **settings)
-        again = pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False, compile_kwargs=PLAIN)
+        trace = pm.sample(8, tune=8, step=step, compile_kwargs={**PLAIN}, **settings)
+        again = pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False, compile_kwargs={**PLAIN})
     assert prior.prior_predictive[model.kind].shape == (1, 3, *data.shape)
     assert again.posterior_predictive[model.kind].shape == (1, 8, *data.shape)
     assert np.isfinite(again.posterior_predictive[model.kind]).all()
