@@ -44,18 +44,6 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     return arviz().InferenceData(**groups)
 
 
-def chain_diagnostics(draws: np.ndarray) -> tuple[float, float, float]:
-    """The rank-normalised R-hat and the bulk and tail effective sizes of an array (chain, draw)."""
-    if is_arviz_1():
-        from arviz_stats.base import array_stats
-
-        rhat, ess, tail = array_stats.rhat, array_stats.ess, {"prob": (0.05, 0.95)}
-    else:
-        rhat, ess, tail = arviz().rhat, arviz().ess, {}
-    halves = draws if len(draws) > 1 else draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
-    return float(rhat(halves)), float(ess(draws, method="bulk")), float(ess(draws, method="tail", **tail))
-
-
 def psis(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     """Pareto-smoothed log weights that add to one, and their k, from a vector of log importance ratios."""
     if is_arviz_1():

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesvol as bv
-from bayesvol.compat import chain_diagnostics
+from bayesvol.fit.convergence import chain_diagnostics
 from benchmarks.harness import Process, Row, duration, faster, run_python
 from benchmarks.peers import stan_garch
 

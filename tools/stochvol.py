@@ -64,7 +64,7 @@ def sample(name: str, returns: pd.Series, draws: int, exact: bool = False) -> tu
 
 
 def effective_draws(draws: pd.Series) -> float:
-    from bayesvol.compat import chain_diagnostics
+    from bayesvol.fit.convergence import chain_diagnostics
 
     return float(chain_diagnostics(draws.to_numpy()[None])[1])
 

@@ -155,20 +155,29 @@ def _dated(name: str, data: Data) -> Group:
 
 
 def _netcdf(attrs: Mapping[str, Any], made: Mapping[str, Group]) -> bytes:
-    import h5netcdf
-
+    """netCDF 4 is HDF5 with a scale attached to each axis. h5netcdf takes five times as long to write the same."""
     buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        file.attrs.update(attrs)
+    with h5py.File(buffer, "w", track_order=True) as file:
+        file.attrs.update({name: x if isinstance(x, str) else [x] for name, x in attrs.items()})
         for title, variables in made.items():
-            group = file.create_group(title)
-            group.dimensions = {name: len(x) for name, (dims, x, _) in variables.items() if dims == (name,)}
-            for name, (dims, x, own) in variables.items():
-                if x.dtype.kind == "b":  # netCDF has no such type; this is how xarray marks it
-                    x, own = x.astype("int8"), {"dtype": "bool"}
-                dtype = h5py.string_dtype() if x.dtype.kind == "O" else x.dtype
-                group.create_variable(name, dims, dtype, data=x).attrs.update(own)
+            group = file.create_group(title, track_order=True)
+            stored = {name: _variable(group, name, x, own) for name, (_, x, own) in variables.items()}
+            axes = {name: dims for name, (dims, _, _) in variables.items() if dims != (name,)}
+            for name in (name for name in stored if name not in axes):
+                stored[name].make_scale(name)
+            for name, dims in axes.items():
+                for axis, dimension in enumerate(dims):
+                    h5py.h5ds.attach_scale(stored[name].id, stored[dimension].id, axis)
     return buffer.getvalue()
+
+
+def _variable(group: h5py.Group, name: str, x: np.ndarray, attrs: Mapping[str, str]) -> h5py.Dataset:
+    if x.dtype.kind == "b":  # netCDF has no such type; this is how xarray marks it
+        x, attrs = x.astype("int8"), {"dtype": "bool"}
+    dtype = h5py.string_dtype() if x.dtype.kind == "O" else x.dtype
+    variable = group.create_dataset(name, data=x, dtype=dtype, track_order=True)
+    variable.attrs.update(attrs)
+    return variable
 
 
 def _checksum(text: str, arrays: Arrays) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvol import compat
 from bayesvol.errors import InputError
+from bayesvol.fit.convergence import chain_diagnostics
 from bayesvol.models.core.model import Model
 
 
@@ -27,7 +27,7 @@ def posterior_table(quantities: Mapping[str, np.ndarray], prob: float = 0.95) ->
         varies = finite and np.ptp(x) > 0
         ends = np.quantile(x, [0.5, lower, upper], method="linear" if finite else "nearest")
         spread = x.std(ddof=1) if varies else 0.0 if finite else np.inf
-        health = compat.chain_diagnostics(x) if varies and x.shape[1] >= 8 else (np.nan,) * 3
+        health = chain_diagnostics(x) if varies and x.shape[1] >= 8 else (np.nan,) * 3
         rows[name] = [x.mean() if varies or not finite else x.flat[0], spread, *ends, *health]
     columns = ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns)

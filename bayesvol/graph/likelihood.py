@@ -24,12 +24,14 @@ class Kernel:
     it writes that sum's gradient there, for the parameters only. It is thread-safe and never raises.
 
     `load` compiles it, or finds it compiled, and returns an object with its `address` that lives as long
-    as the process. `load` must pickle, as a module-level function does.
+    as the process. `load` must pickle, as a module-level function does. `load_lean` does the same for a quicker
+    form, if there is one, which needs `grad`, takes every weight to be 1 and writes no terms.
     """
 
     load: Callable[[], Any] = field(compare=False)
     key: object = None
     recursion: Recursion | None = None
+    load_lean: Callable[[], Any] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if self.key is None:
@@ -38,7 +40,8 @@ class Kernel:
     @classmethod
     def of(cls, recursion: Recursion) -> "Kernel":
         """The kernel that a recursion compiles to."""
-        return cls(partial(compile_likelihood, recursion), recursion, recursion)
+        load = partial(compile_likelihood, recursion)
+        return cls(load, recursion, recursion, partial(load, lean=True))
 
     @property
     def address(self) -> int:
@@ -73,7 +76,18 @@ class Likelihood:
             object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype=float))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_call", "_addresses")}
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @property
+    def gradient_address(self) -> int:
+        """Where the kernel's quickest form lies, for a caller that wants a gradient and no terms."""
+        if self.kernel.load_lean is not None and (self.weights == 1).all():
+            return int(self.kernel.load_lean().address)
+        return self.kernel.address
+
+    @cached_property
+    def _gradient_call(self) -> Callable[..., float]:
+        return _PROTOTYPE(self.gradient_address)
 
     @cached_property
     def _call(self) -> Callable[..., float]:
@@ -94,7 +108,7 @@ class Likelihood:
         block = np.empty(2 * n + rows)  # theta, the gradient and the terms: asking for an address is slow
         block[:k], block[k:n], block[n : 2 * n] = parameters, self.constants, 0.0
         (theta,), (data, weights) = addresses(block), self._addresses
-        value = self._call(theta, data, rows, self.n_start, weights, theta + 16 * n, theta + 8 * n)
+        value = self._gradient_call(theta, data, rows, self.n_start, weights, theta + 16 * n, theta + 8 * n)
         return value, block[n : n + k].copy()
 
     def terms(self, parameters: np.ndarray) -> np.ndarray:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol import compat, limits
+from bayesvol import limits
 from bayesvol.data.regressors import Exog
 from bayesvol.data.series import Sample
 from bayesvol.errors import ConvergenceWarning, InputError, require_count, unknown_name, warn
+from bayesvol.fit.convergence import chain_diagnostics
 from bayesvol.fit.fit import Fit
 from bayesvol.inference.density import Density
 from bayesvol.inference.effort import require_estimable
@@ -318,7 +319,7 @@ def diagnose(
         return {"divergences": divergences}, (*problems, "There are too few draws to judge: ask for more draws.")
     labels = [target.space.layout.labels[i] for i in target.space.free]
     with np.errstate(all="ignore"):
-        rhat, bulk, tail = np.array([compat.chain_diagnostics(draws[..., i]) for i in target.space.free]).T
+        rhat, bulk, tail = np.array([chain_diagnostics(draws[..., i]) for i in target.space.free]).T
     if not rhat.max() <= MAX_RHAT:
         problems.append(
             f"R-hat is {rhat.max():.3f} for {labels[rhat.argmax()]}, above {MAX_RHAT}: the chains disagree. Try more"

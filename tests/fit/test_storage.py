@@ -147,7 +147,13 @@ def test_format_1_opens_from_either_generation(generation):
     # The stored diagnostics were computed from the draws before saving.
     assert fit.summary().loc["omega", "r_hat"] == pytest.approx(fit.details["r_hat"]["omega"])
 
-    tree = compat.arviz().from_netcdf(SAVED / f"format1_pymc{generation}.nc")
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("generation", [5, 6])
+def test_arviz_opens_the_file(generation, saved_again, path):
+    fit = bv.load(released := SAVED / f"format1_pymc{generation}.nc")
+    fit.save(path)
+    tree = compat.arviz().from_netcdf(path if saved_again else released)
     for group in ("posterior", "sample_stats", "observed_data"):
         for name, variable in fit.idata[group].data_vars.items():
             # Not `equals`, for which pandas 2 holds the same dates to differ in another resolution.

@@ -1,14 +1,17 @@
 """Compile a recursion's log-likelihood and its gradient into one native function.
 
 Only two loops are sequential: the step itself, and one backward linear recursion. The densities, the
-step's Jacobians and the sums that make the gradient are vectorised over rows.
+step's Jacobians and the sums that make the gradient are vectorised over rows. The lean form, which the samplers and
+the optimisers call, takes every weight to be 1 and writes no terms, and so can take the `shortcuts`.
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import cache
 
 from bayesvol.graph import ops
+from bayesvol.graph.native import shortcuts
 from bayesvol.graph.native.elementary import literal
 from bayesvol.graph.native.expression import (
     Expr,
@@ -29,15 +32,16 @@ _LANES = 4  # stretches of rows that run side by side, where a step waits long o
 
 
 @cache
-def compile_likelihood(recursion: Recursion) -> Compiled:
+def compile_likelihood(recursion: Recursion, lean: bool = False) -> Compiled:
     """Compile a function with the signature that `bayesvol.graph.likelihood.Kernel` describes."""
-    return _Writer(recursion).compile()
+    return _Writer(recursion, lean).compile()
 
 
 class _Writer:
     """Writes the passes in turn. `columns` holds each per-row value that a later pass can read."""
 
-    def __init__(self, recursion: Recursion) -> None:
+    def __init__(self, recursion: Recursion, lean: bool) -> None:
+        self.lean = lean
         n_parameters, n_constants, n_columns = recursion.sizes
         self.theta, self.row, self.weight = leaves(n_parameters + n_constants), leaves(n_columns), Expr()
         self.parameters = self.theta[:n_parameters]
@@ -65,10 +69,11 @@ class _Writer:
         self.plan()
         self.allocate()
         self.forward()
-        with code.when(code.emit("icmp eq ptr %grad, null")):
-            total = self.densities([], [])[0]
-            code.do(f"call void @free(ptr {self.memory})")
-            code.leave(code.value(total))
+        if not self.lean:
+            with code.when(code.emit("icmp eq ptr %grad, null")):
+                total = self.densities([], [])[0]
+                code.do(f"call void @free(ptr {self.memory})")
+                code.leave(code.value(total))
         total = self.backward()
         code.do(f"call void @free(ptr {self.memory})")
         return code.compile(code.value(total))
@@ -93,14 +98,19 @@ class _Writer:
         self.kept_states = [x for x in self.state if x in needed]
         self.kept_adjoints = [x for x in self.adjoint if x in needed]
         self.by_blocks = len(self.kept_adjoints) > _MANY_STATES
+        # A single state's recursions are crossed in strides, wherever they are linear.
+        self.strides = self.lean and len(self.kept_states) == len(self.kept_adjoints) == len(self.state) == 1
+        summands = [self.term, *self.term_partials]
+        self.logs = shortcuts.summable_logs(summands, entries, self.varying) if self.lean else []
+        self.log_arguments = [x for x in map(shortcuts.argument, self.logs) if x not in [*self.state, *self.row]]
 
     def weighted(self, expr: Expr) -> Expr:
         """Weigh a row's value, so that a row of weight 0 adds nothing even where it is infinite."""
-        return ops.where(abs(self.weight) <= 0, 0.0, self.weight * expr)
+        return expr if self.lean else ops.where(abs(self.weight) <= 0, 0.0, self.weight * expr)
 
     def allocate(self) -> None:
         # One block: the allocator then reuses it, where many small ones are given back and faulted in again.
-        code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients]
+        code, stored = self.code, [*self.ahead, *self.kept_states, *self.coefficients, *self.log_arguments]
         stored += [] if self.by_blocks else self.kept_adjoints
         stride = code.emit(f"or i64 {code.emit('add i64 %rows, 16')}, 15")
         stride = code.emit(f"sub i64 {stride}, 7")  # an odd number of cache lines, against set conflicts
@@ -126,6 +136,25 @@ class _Writer:
         code = self.code
         for mean, total in zip(self.means, emit_sums(code, "%n_start", self.columns, self.averages), strict=True):
             code.bind(code.value(total / self.count), mean)
+        slope = shortcuts.slope_apart_from(self.following[0], self.state[0], self.row) if self.strides else None
+        if slope is not None:
+            self.forward_in_strides(slope)
+        else:
+            self.forward_by_rows()
+        self.publish(self.kept_states)
+
+    def forward_in_strides(self, slope: Expr) -> None:
+        """The state's own buffer first holds what each row adds to it."""
+        code, (state,), (following,), added = self.code, self.state, self.following, Expr()
+        path = self.buffers[state]
+        with code.loop("%rows", self.columns, vector=True) as t:
+            self.save(self.ahead, t)
+            code.store(path, t, substitute(following, {state: 0.0}))
+        self.publish(self.ahead)
+        shortcuts.emit_linear_recursion(code, "%rows", {added: path}, (added, slope), code.local(self.first), path)
+
+    def forward_by_rows(self) -> None:
+        code = self.code
         if self.ahead:
             with code.loop("%rows", self.columns, vector=True) as t:
                 self.save(self.ahead, t)
@@ -137,7 +166,6 @@ class _Writer:
             code.load_all(carried, self.state)
             self.save(self.kept_states, code.emit(f"add i64 {done}, {t}"))
             code.store_all(carried, self.following)
-        self.publish(self.kept_states)
 
     def from_row(self, first: str) -> dict[Expr, str]:
         return {expr: self.code.offset(pointer, first) for expr, pointer in self.columns.items()}
@@ -175,20 +203,32 @@ class _Writer:
     def densities(self, summands: Sequence[Expr], stored: Sequence[Expr]) -> list[Expr]:
         """Write the terms, and return their weighted sum followed by the other sums."""
         code, summands = self.code, [self.weighted(self.term), *summands]
+        without_logs = [substitute(x, dict.fromkeys(self.logs, 0.0)) for x in summands]
+        stored = [*stored, *self.log_arguments]
         totals = code.local([0.0] * len(summands))
-        hoist(code, [*summands, *stored], self.varying)
+        hoist(code, [*without_logs, *stored], self.varying)
         with code.loop("%rows", self.columns, vector=True) as t:
-            code.store("%terms", t, self.term)
-            code.accumulate(totals, summands)
+            if not self.lean:
+                code.store("%terms", t, self.term)
+            code.accumulate(totals, without_logs)
             self.save(stored, t)
-        return [code.load(totals, i) for i in range(len(summands))]
+        self.publish(self.log_arguments)
+        log_sums = [shortcuts.emit_log_sum(code, "%rows", self.columns[shortcuts.argument(x)]) for x in self.logs]
+        return [
+            sum(map(operator.mul, gradient([(x, 1)], self.logs), log_sums), code.load(totals, i))
+            for i, x in enumerate(summands)
+        ]
 
     def sweep(self, count: str, columns: dict[Expr, str], carried: str, earlier: Sequence[Expr]) -> list[Expr]:
         """Carry the adjoints back through some rows, and return those rows' sums of the step's partials."""
-        with self.code.loop(count, columns, reverse=True) as t:
-            self.code.load_all(carried, self.adjoint)
-            self.save(self.kept_adjoints, t)
-            self.code.store_all(carried, earlier)
+        if self.strides:
+            line, path = (self.direct[0], self.jacobian[0][0]), self.buffers[self.adjoint[0]]
+            shortcuts.emit_linear_recursion(self.code, count, columns, line, carried, path, reverse=True)
+        else:
+            with self.code.loop(count, columns, reverse=True) as t:
+                self.code.load_all(carried, self.adjoint)
+                self.save(self.kept_adjoints, t)
+                self.code.store_all(carried, earlier)
         adjoints = {expr: self.buffers[expr] for expr in self.kept_adjoints}
         return emit_sums(self.code, count, columns | adjoints, self.step_partials)
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesvol as bv
-from bayesvol import compat
+from bayesvol.fit.convergence import chain_diagnostics
 from bayesvol.graph.likelihood import Kernel
 from bayesvol.graph.tensor_ops import log_densities
 from tests.cases import all_cases
@@ -71,7 +71,7 @@ def test_numpyro_gives_the_same_posterior():
     ours = bv.sample(bv.GARCH(), RETURNS, seed=1, progress=False).summary()
     for name in ("mu", "omega", "alpha", "beta"):
         theirs = np.asarray(draws[name])
-        error = ours.loc[name, "sd"] * np.sqrt(1 / ours.loc[name, "ess_bulk"] + 1 / compat.chain_diagnostics(theirs)[1])
+        error = ours.loc[name, "sd"] * np.sqrt(1 / ours.loc[name, "ess_bulk"] + 1 / chain_diagnostics(theirs)[1])
         assert abs(theirs.mean() - ours.loc[name, "mean"]) < 4 * error, name
 
 

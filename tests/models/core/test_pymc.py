@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesvol as bv
 from bayesvol import compat
+from bayesvol.fit.convergence import chain_diagnostics
 from bayesvol.graph.tensor_ops import ScanTerms
 from bayesvol.inference.density import Density
 
@@ -26,7 +27,7 @@ def fit():
 def assert_same_means(draws, fit):
     for name in fit.params:
         ours, theirs = fit.summary().loc[name], np.asarray(draws[name])
-        error = ours["sd"] * np.sqrt(1 / ours["ess_bulk"] + 1 / compat.chain_diagnostics(theirs)[1])
+        error = ours["sd"] * np.sqrt(1 / ours["ess_bulk"] + 1 / chain_diagnostics(theirs)[1])
         assert abs(theirs.mean() - ours["mean"]) < 4 * error, name
 
 
