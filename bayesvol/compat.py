@@ -1,6 +1,7 @@
 """Every difference between PyMC 5 (ArviZ 0.23, PyTensor 2) and PyMC 6 (ArviZ 1, PyTensor 3)."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -55,12 +56,28 @@ def psis(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     return log_weights, float(k)
 
 
+class _ArvizWhenUsed(ModuleType):
+    """Stands in for ArviZ, and imports it when one of its names is first asked for."""
+
+    def __getattr__(self, name: str) -> object:
+        self.withdraw()
+        return getattr(arviz(), name)
+
+    def withdraw(self) -> None:
+        """Let later imports find the real package."""
+        if sys.modules.get("arviz") is self:
+            del sys.modules["arviz"]
+
+
 @cache
 def nutpie() -> ModuleType:
-    """Import nutpie, which imports ArviZ."""
-    with _without_notice():
+    """Import nutpie, and put off its import of ArviZ, which takes longer than a fit and which `sample` does not use."""
+    stand_in = _ArvizWhenUsed("arviz")
+    sys.modules.setdefault("arviz", stand_in)
+    try:
         import nutpie
-
+    finally:
+        stand_in.withdraw()
     return nutpie
 
 

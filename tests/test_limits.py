@@ -84,7 +84,7 @@ def begin(*arguments, **options):
 
 def test_a_long_wait_is_announced_first(monkeypatch, caplog):
     monkeypatch.setattr(limits, "machine_memory", lambda: 1e15)
-    monkeypatch.setattr("bayesvol.inference.nuts.run_nutpie", begin)
+    monkeypatch.setattr("bayesvol.inference.chains.run_nutpie", begin)
     with pytest.raises(Begun):
         bv.sample(bv.GARCH(), RETURNS, draws=10**7)
     assert "Note: Sampling 40,001,600 draws may take about" in caplog.text

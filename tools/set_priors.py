@@ -19,7 +19,7 @@ from scipy import optimize, special, stats
 
 import bayesvol as bv
 from bayesvol.errors import collected_warnings
-from bayesvol.inference.nuts import Chains, Settings, run_nuts
+from bayesvol.inference.chains import Chains, Settings, run_nuts
 from bayesvol.models.core.model import space_under
 from bayesvol.models.core.prior_blocks import market_charts
 from bayesvol.models.core.target import Target

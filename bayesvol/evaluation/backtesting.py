@@ -29,8 +29,9 @@ from bayesvol.evaluation.tables import by_name, incomparable
 from bayesvol.evaluation.walk import Forecaster, Request, first_position, forecast_names, walk
 from bayesvol.fit import risk
 from bayesvol.fit.fit import Fit
+from bayesvol.inference.chains import Settings
 from bayesvol.inference.effort import require_estimable
-from bayesvol.inference.nuts import Settings
+from bayesvol.inference.nuts import is_open
 from bayesvol.models.core.folders import priors_of_folder
 from bayesvol.models.core.model import MINIMUM_LENGTH, Model
 from bayesvol.models.core.registry import exog_for
@@ -212,7 +213,7 @@ def _forecaster(entry: Spec | NoVaS, method: str, sampler: dict[str, Any], max_k
         if method != "nuts":
             return Reweighting(one, method)
         chosen: dict[str, Any] = {"draws": _DRAWS} | one.sampler_defaults | model.sampler_defaults | own | sampler
-        return Reweighting(one, method, Settings(**chosen), max_k)
+        return Reweighting(one, method, Settings(**chosen), max_k, briskly=is_open(own | sampler))
 
     schedule = POINT_SCHEDULE if method != "nuts" and model.n_free else _POSTERIOR_SCHEDULE
     if isinstance(model, Mixture):

@@ -21,7 +21,7 @@ from bayesvol.evaluation.walk import Request, first_position, walk
 from bayesvol.fit.ensemble import Ensemble
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.several import require_same_data
-from bayesvol.inference.nuts import Settings
+from bayesvol.inference.chains import Settings
 from bayesvol.inference.point import mle
 from bayesvol.inference.stacking import stacking_weights
 from bayesvol.models.core.model import MINIMUM_LENGTH, Model
@@ -76,8 +76,11 @@ def _is_estimate(fit: Fit) -> bool:
 
 def _of_one(name: str, fit: Fit, max_k: float) -> Reweighting:
     if fit.is_posterior:
-        settings = replace(Settings(**fit.details.get("settings", {})), sampler="nutpie")
-        return Reweighting(fit.model, "nuts", settings, max_k)
+        used, briskly = dict(fit.details.get("settings", {})), fit.details.get("brisk", False)
+        if briskly:  # fewer dates may need the usual run
+            del used["tune"], used["target_accept"]
+        settings = replace(Settings(**fit.model.sampler_defaults | used), sampler="nutpie")
+        return Reweighting(fit.model, "nuts", settings, max_k, briskly=briskly)
     if fit.method not in ("mle", "map", "fixed"):
         raise InputError(f"{name} was fitted by {fit.method}, which cannot be repeated here. Use sample or mle.")
     return Reweighting(fit.model, fit.method, params=fit.params if fit.method == "fixed" else None)

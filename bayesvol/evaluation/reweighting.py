@@ -1,7 +1,7 @@
 """Forecasts from a model at many origins with one estimate: importance weights keep a posterior up to date."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from bayesvol.fit import risk
 from bayesvol.fit.blocks import slices
 from bayesvol.fit.fit import Fit
 from bayesvol.inference import point
-from bayesvol.inference.nuts import Settings, posterior_fit
+from bayesvol.inference.chains import Settings
+from bayesvol.inference.nuts import posterior_fit
 from bayesvol.models.core.conditional import Conditional
 from bayesvol.models.core.model import Model
 
@@ -77,13 +78,15 @@ class Reweighting:
     settings: Settings | None = None
     max_k: float = MAX_K
     params: Mapping[str, Any] | None = None
+    #: As in `run_nuts`. The posterior is the same either way, so a saved backtest resumes under both.
+    briskly: bool = field(default=False, compare=False)
 
     def estimate(self, sample: Sample, seed: int) -> Fit:
         """Fit the sample's fitted dates."""
         data, exog = sample.fitted().data, sample.fitted().own_exog
         if self.settings is not None:
             checked = self.model.prepare(data, sample.history, exog=exog)
-            return posterior_fit(self.model, checked, replace(self.settings, seed=seed), 1, False)
+            return posterior_fit(self.model, checked, replace(self.settings, seed=seed), 1, False, briskly=self.briskly)
         if self.params is not None:
             return point.fix(self.model, data, self.params, sample.history, exog=exog)
         return (point.mle if self.method == "mle" else point.find_map)(self.model, data, sample.history, exog=exog)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bayesvol.errors import AccuracyWarning, BoundaryWarning, ConvergenceWarning, InputError, unknown_name, warn
-from bayesvol.inference.nuts import Settings, run_nuts
+from bayesvol.inference.chains import Settings, run_nuts
 from bayesvol.inference.point import maximise
 from bayesvol.models.core.model import Model
 from bayesvol.options.panel import Panel

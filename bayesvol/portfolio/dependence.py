@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError
+from bayesvol.inference.chains import CAUTIOUS, Settings, run_nuts
 from bayesvol.inference.density import Density
-from bayesvol.inference.nuts import Settings, run_nuts
 from bayesvol.inference.point import maximise
 from bayesvol.models.core.target import Target
 from bayesvol.models.portfolio.copula import Copula
@@ -18,7 +18,6 @@ from bayesvol.portfolio import corrections
 
 #: Three parameters, whitened at the mode, need less care than a margin's, and each draw counts for more than one.
 SAMPLER_DEFAULTS: dict[str, Any] = {"draws": 500, "tune": 200, "target_accept": 0.8}
-_CAUTIOUS = 0.99
 _LONGEST_SHIFT = 1.0  # in logits, beyond which one Newton step cannot be trusted
 
 
@@ -78,7 +77,7 @@ class Stage:
         target = self.target(weight)
         found = run_nuts(target, settings, cores, progress)
         if retry and found.diagnostics["divergences"]:
-            settings = replace(settings, target_accept=_CAUTIOUS)
+            settings = replace(settings, target_accept=CAUTIOUS)
             found = run_nuts(target, settings, cores, progress)
         y = corrections.on_real_line(target, found.draws)
         centre = y.mean(axis=(0, 1))

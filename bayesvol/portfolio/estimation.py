@@ -14,7 +14,7 @@ from bayesvol import limits
 from bayesvol.errors import BoundaryWarning, ConvergenceWarning, DataWarning, InputError, warn
 from bayesvol.fit.fit import Fit
 from bayesvol.inference import point
-from bayesvol.inference.nuts import Settings
+from bayesvol.inference.chains import Settings
 from bayesvol.models.portfolio.correlation import shrinkage, unconditional_matrix
 from bayesvol.parallel.run import run_seed
 from bayesvol.portfolio import given, panel

@@ -112,7 +112,7 @@ class Estimator:
         except TypeError as error:
             raise InputError(f"The estimator {self.name} must take (model, data): {error}.") from None
         if self.is_nuts:
-            from bayesvol.inference.nuts import Settings
+            from bayesvol.inference.chains import Settings
 
             given = {name: x for name, x in self.options.items() if x is not None}
             require_count("cores", given.get("cores", 1))

@@ -19,8 +19,8 @@ from bayesvol.errors import (
 )
 from bayesvol.fit.fit import Fit
 from bayesvol.fit.summary import formatted, interval_levels, posterior_table
+from bayesvol.inference.chains import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
 from bayesvol.inference.effort import require_estimable
-from bayesvol.inference.nuts import MAX_RHAT, MIN_EFFECTIVE, Settings, diagnose
 from bayesvol.models.core.model import Model
 from bayesvol.models.core.panels import prepare_named
 from bayesvol.models.core.registry import require_model

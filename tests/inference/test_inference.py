@@ -177,7 +177,7 @@ def test_news_impact_is_the_next_variance():
 def test_a_few_divergences_lead_to_smaller_steps_unless_the_user_chose_them(monkeypatch):
     asked, original = [], nuts.run_nuts
 
-    def first_diverges(target, settings, *more):
+    def first_diverges(target, settings, *more, **_):
         asked.append(settings.target_accept)
         chains = original(target, settings, *more)
         chains.statistics["diverging"][0, 0] = settings.target_accept < 0.99

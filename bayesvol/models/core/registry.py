@@ -3,7 +3,7 @@
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -16,8 +16,7 @@ from bayesvol.priors.prior import Priors
 from bayesvol.releases import AS_BEFORE
 
 
-def _import_models() -> Iterator[None]:
-    """Import one module after another, the quick ones first, so that a search can stop early."""
+def _import_models() -> None:
     folders = [(list(bayesvol.models.__path__), "bayesvol.models.")]
     for path, prefix in folders:
         for found in pkgutil.iter_modules(path, prefix):
@@ -25,13 +24,11 @@ def _import_models() -> Iterator[None]:
                 module = importlib.import_module(found.name)
                 if found.ispkg:
                     folders.append((list(module.__path__), f"{found.name}."))
-                yield
 
 
 def model_classes() -> dict[str, type[Model]]:
     """Every model that can be made, the user's own too, by its name in lower case."""
-    for _ in _import_models():
-        pass
+    _import_models()
     defined = sorted(defined_classes().items())
     return {name: cls for name, cls in defined if not inspect.isabstract(cls) and name[0] != "_"}
 
@@ -39,11 +36,15 @@ def model_classes() -> dict[str, type[Model]]:
 def model_class(name: str) -> type[Model]:
     """Find a model by the name of its class, in any case."""
     key = str(name).lower()
-    for _ in _import_models():
-        cls = defined_classes().get(key)
-        if cls is not None and not inspect.isabstract(cls):
-            return cls
-    error = unknown_name("model", name, model_classes())
+    # An exported model is imported alone, which spares a model of returns the import of Numba.
+    for exported in bayesvol.__all__:
+        if exported.lower() == key:
+            getattr(bayesvol, exported)
+    if (cls := defined_classes().get(key)) is not None and not inspect.isabstract(cls):
+        return cls
+    if key in (known := model_classes()):
+        return known[key]
+    error = unknown_name("model", name, known)
     raise InputError(f"{error} A model of your own is known once its class has been imported.")
 
 

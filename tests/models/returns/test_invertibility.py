@@ -11,6 +11,7 @@ import bayesvol as bv
 from bayesvol.evaluation.soundness import failure, until_runaway
 from bayesvol.evaluation.walk import first_position
 from bayesvol.inference import nuts
+from bayesvol.inference.chains import Chains
 from bayesvol.models.returns.invertibility import error_growth
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvol.BoundaryWarning")
@@ -79,8 +80,8 @@ def test_the_mode_and_a_posterior_are_flagged(flagged, monkeypatch):
         assert not bv.find_map(model, RETURNS[:100]).converged
     draws = np.tile([0.1, 0.0, 0.1, -0.1, 0.9], (1, 100, 1))
     draws[:, :20] = flagged.flat_draws
-    chains = nuts.Chains(draws, {"diverging": np.zeros((1, 100), bool)}, {}, ())
-    monkeypatch.setattr(nuts, "run_nuts", lambda *args: chains)
+    chains = Chains(draws, {"diverging": np.zeros((1, 100), bool)}, {}, ())
+    monkeypatch.setattr(nuts, "run_nuts", lambda *args, **_: chains)
     with pytest.warns(bv.ConvergenceWarning, match="not invertible under 20% of the draws"):
         assert not bv.sample(model, RETURNS[:100]).converged
 

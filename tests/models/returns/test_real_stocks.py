@@ -8,7 +8,7 @@ import pytest
 
 import bayesvol as bv
 from bayesvol.evaluation.soundness import failure
-from bayesvol.inference import nuts
+from bayesvol.inference import chains
 from bayesvol.inference.density import Density
 from tests.shared_data import shared_file
 
@@ -80,7 +80,7 @@ def test_a_posterior_with_a_spike_ends_soon_and_names_it():
 
 def test_the_second_run_at_a_cusp_draws_from_the_posterior(monkeypatch):
     """Against quadrature, with mu alone free."""
-    monkeypatch.setattr(nuts, "BUDGET", 1)
+    monkeypatch.setattr(chains, "BUDGET", 1)
     fixed = {"omega": 0.064, "alpha": 0.125, "gamma": 0.45, "beta": 0.876, "delta": 0.39, "nu": 2.5}
     model = bv.APARCH(dist="t", priors=fixed | {"mu": bv.Prior("Normal", mu=0, sigma=1)})
     fit = bv.sample(model, stocks()["CRDA.L"], draws=1000, chains=2, **QUIETLY)
