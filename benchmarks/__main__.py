@@ -14,6 +14,7 @@ from benchmarks.harness import MISSED, run_python
 
 TOPICS = [
     "posterior",
+    "release",
     "priors",
     "auto",
     "gradients",
@@ -25,6 +26,7 @@ TOPICS = [
     "evaluation",
     "options",
     "studies",
+    "pooling",
     "portfolio",
     "reading",
 ]
@@ -33,7 +35,9 @@ PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
 def _machine() -> str:
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba", "arch", "pystan"))
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba", "arch", "numpyro", "pystan")
+    )
     cores = len(os.sched_getaffinity(0))
     return (
         f"Measured on {cores} cores ({processor[0]}) under Linux, with Python {platform.python_version()}, {libraries}."

@@ -48,6 +48,11 @@ class Kernel:
         """Where the function lies in this process."""
         return int(self.load().address)
 
+    @property
+    def lean_address(self) -> int:
+        """The same for its lean form, or for itself if it has none."""
+        return int((self.load_lean or self.load)().address)
+
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
@@ -79,11 +84,14 @@ class Likelihood:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     @property
+    def is_lean(self) -> bool:
+        """Whether a kernel's lean form can stand for it."""
+        return bool((self.weights == 1).all())
+
+    @property
     def gradient_address(self) -> int:
         """Where the kernel's quickest form lies, for a caller that wants a gradient and no terms."""
-        if self.kernel.load_lean is not None and (self.weights == 1).all():
-            return int(self.kernel.load_lean().address)
-        return self.kernel.address
+        return self.kernel.lean_address if self.is_lean else self.kernel.address
 
     @cached_property
     def _gradient_call(self) -> Callable[..., float]:

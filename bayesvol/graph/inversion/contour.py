@@ -310,7 +310,9 @@ def inverter(pair: Any, pair_adjoint: Any) -> Callable[..., None]:
                         batch[0, k], batch[1, k] = following, rows[head if following < 0 else following]
                         filled, following = filled + (following >= 0), -1 if following < 0 else links[1, following]
                     for block in range(blocks):
-                        products.multiply(table, block * height, depth, q, y, states, batch, terms, block)
+                        products.multiply(
+                            table, block * height, depth, q, y, states, batch, terms, block, 1 + (step > 0)
+                        )
                     for k in range(BATCH):
                         i, t, own, share = batch[0, k], batch[1, k], terms[k * STRIDE :], 0.0
                         if k < filled:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.graph.inversion.lanes import WIDTH, load, store, total
+from bayesvol.graph.inversion.lanes import WIDTH, load, load_real, store, store_real, total
 from bayesvol.graph.native.jit import helper
 
 BATCH, STRIDE = 4, 64
@@ -21,24 +21,27 @@ def _lagged(y: Any, t: int, lag: int) -> float:
 
 
 @helper
-def multiply(table: Any, top: int, depth: int, q: int, y: Any, states: Any, batch: Any, terms: Any, block: int) -> None:
-    """Write ψ at one block's nodes, for each date of the batch."""
-    t0, t1, t2, t3 = batch[1, 0], batch[1, 1], batch[1, 2], batch[1, 3]
-    a = b = c = d = load(table, top)
-    for j in range(depth):
-        row = load(table, top + 1 + j)
-        a, b = a + row * _lagged(y, t0, j), b + row * _lagged(y, t1, j)
-        c, d = c + row * _lagged(y, t2, j), d + row * _lagged(y, t3, j)
-    for j in range(depth, depth + q):
-        f0, f1, f2, f3 = max(t0 - j, 0), max(t1 - j, 0), max(t2 - j, 0), max(t3 - j, 0)
-        for k in range(WIDTH):
-            row = load(table, top + 1 + depth + (j - depth) * WIDTH + k)
-            a, b = a + row * states[f0, k], b + row * states[f1, k]
-            c, d = c + row * states[f2, k], d + row * states[f3, k]
-    store(terms, block, a)
-    store(terms, STRIDE + block, b)
-    store(terms, 2 * STRIDE + block, c)
-    store(terms, 3 * STRIDE + block, d)
+def multiply(
+    table: Any, top: int, depth: int, q: int, y: Any, states: Any, batch: Any, terms: Any, block: int, parts: int
+) -> None:
+    """Write ψ at one block's nodes, for each date of the batch: its real part, and with two `parts` its imaginary one.
+
+    One part of two dates is as much as sixteen vector registers hold.
+    """
+    for part in range(parts):
+        for first in range(0, BATCH, 2):
+            t0, t1 = batch[1, first], batch[1, first + 1]
+            a = b = load_real(table, 2 * top + part)
+            for j in range(depth):
+                row = load_real(table, 2 * (top + 1 + j) + part)
+                a, b = a + row * _lagged(y, t0, j), b + row * _lagged(y, t1, j)
+            for j in range(depth, depth + q):
+                f0, f1 = np.uint64(max(t0 - j, 0)), np.uint64(max(t1 - j, 0))
+                for k in range(WIDTH):
+                    row = load_real(table, 2 * (top + 1 + depth + (j - depth) * WIDTH + k) + part)
+                    a, b = a + row * states[f0, k], b + row * states[f1, k]
+            store_real(terms, 2 * (first * STRIDE + block) + part, a)
+            store_real(terms, 2 * ((first + 1) * STRIDE + block) + part, b)
 
 
 @helper

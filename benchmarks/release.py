@@ -1,0 +1,84 @@
+"""Against release 0.1
+
+The same calls in both releases, each with its own defaults and priors. The releases take turns in new processes, with
+warm caches, and the median counts. Effective draws are those of the slowest parameter, and the search for the mode and
+the warm-up are counted. The panel runs in one process on one core.
+"""
+
+import io
+import json
+import statistics
+import subprocess
+import tarfile
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.harness import REALIZED, Row, duration, run_python
+
+_COMMIT = "240b843"
+_ROOT = Path(__file__).parents[1]
+_START = """
+import json, os, sys, tempfile, time
+sys.path.insert(0, {source!r})
+import bayesvol as bv
+assert bv.__file__.startswith({source!r})
+turn = {turn}
+"""
+_RATES = """
+bv.sample(model, data[:300], 10, 10, seed=0, progress=False)
+found = []
+for seed in range(turn * runs, (turn + 1) * runs):
+    began = time.perf_counter()
+    fit = bv.sample(model, data, seed=seed, progress=False)
+    seconds = time.perf_counter() - began
+    assert fit.converged
+    found.append([min(fit.details[name].values()) / seconds for name in ("ess_bulk", "ess_tail")] + [seconds])
+print(json.dumps(found))
+"""
+_GARCH = "model, data, runs = bv.GARCH(), bv.datasets.sp500(), 5" + _RATES
+_GARG = f"model, data, runs = bv.GARG(), 252 * bv.read_series({str(REALIZED)!r}, 'rv5').loc[:'2017'], 1" + _RATES
+_PANEL = """
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+params = {"mu": 0.05, "omega": 0.02, "alpha": 0.09, "beta": 0.89}
+for count in (1, 25):
+    panel = {i: bv.GARCH().simulate(params, 2500, seed=100 * turn + i) for i in range(count)}
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        study = bv.fit_many(bv.GARCH(), panel, executor="serial", seed=1, folder=folder, progress=False)
+        seconds = time.perf_counter() - began
+assert study.errors.empty
+print(json.dumps([[seconds / count]]))
+"""
+
+
+def _medians(code: str, released: Path, turns: int) -> list[list[float]]:
+    """The median of each figure that the code prints, for this release and then for the first."""
+    found: dict[Path, list[list[float]]] = {_ROOT: [], released: []}
+    for turn in range(turns):
+        for source, figures in found.items():
+            figures += json.loads(run_python(_START.format(source=str(source), turn=turn) + code).output)
+    return [list(map(statistics.median, zip(*figures, strict=True))) for figures in found.values()]
+
+
+def _rate(work: str, code: str, released: Path, least: float) -> Row:
+    (bulk, tail, seconds), (bulk_before, tail_before, seconds_before) = _medians(code, released, 3)
+    measured = (
+        f"{bulk:.0f} effective draws a second, {bulk / bulk_before:.2f} × its {bulk_before:.0f}, and"
+        f" {tail / tail_before:.2f} × in the tails; {duration(seconds)} against {duration(seconds_before)}"
+    )
+    return Row(work, measured, f"≥ {least} ×", bulk >= least * bulk_before)
+
+
+def run() -> list[Row]:
+    archive = subprocess.run(["git", "archive", _COMMIT], cwd=_ROOT, capture_output=True, check=True).stdout
+    with TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(released := Path(name), filter="data")
+        rows = [_rate("GARCH(1,1) on the 5030 S&P 500 returns", _GARCH, released, 1.7)]
+        (now,), (before,) = _medians(_PANEL, released, 5)
+        measured = f"{duration(now)}, {now / before:.2f} of its {duration(before)}"
+        rows.append(
+            Row("A posterior of 2500 days in a panel, with its saved fit", measured, "≤ 1/3", 3 * now <= before)
+        )
+        if REALIZED.exists():
+            rows.append(_rate("GARG on 4518 days of the S&P 500's realized variance", _GARG, released, 2))
+    return rows
