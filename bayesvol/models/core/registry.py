@@ -37,7 +37,7 @@ def model_class(name: str) -> type[Model]:
     """Find a model by the name of its class, in any case."""
     key = str(name).lower()
     # An exported model is imported alone, which spares a model of returns the import of Numba.
-    for exported in bayesvol.__all__:
+    for exported in dir(bayesvol):
         if exported.lower() == key:
             getattr(bayesvol, exported)
     if (cls := defined_classes().get(key)) is not None and not inspect.isabstract(cls):
