@@ -233,9 +233,10 @@ class Fit:
         """Refuse parameters under which a date, from position `first` on, has no density."""
         bad = ~np.isfinite(self.terms(thin(self.flat_draws, min(len(self.flat_draws), 8)))[:, first:]).all(axis=0)
         if bad.any():
+            cure = " ".join(self.problems) or "Check the units of both."
             raise InputError(
                 f"With these parameters the value at {place(self.sample.data.index, first + int(bad.argmax()))} has"
-                " no finite density: the variance is zero or overflows there. Check the units of both."
+                f" no finite density: the variance is zero or overflows there. {cure}"
             )
 
     def log_likelihood(self) -> Any:

@@ -9,6 +9,7 @@ from bayesvol.graph.likelihood import Kernel, Likelihood
 from tests.graph.test_recursion import ThreeLags, assert_same_as_plain_scan
 
 RETURNS = bv.datasets.sp500().to_numpy()
+NAMES = ("omega", "alpha", "beta")
 
 
 def garch_by_loop(point, returns, start):
@@ -24,7 +25,7 @@ def garch_by_loop(point, returns, start):
 def assert_same_as_loop(returns, unit, beta=0.88):
     point, start = np.array([0.05 * unit**2, 0.08, beta]), 2 * unit**2
     model = bv.GARCH(mean="zero", start=start, stationary=False)
-    likelihood = model.likelihood(bv.fix(model, returns, dict(zip(model.labels, point, strict=True))).sample)
+    likelihood = model.likelihood(bv.fix(model, returns, dict(zip(NAMES, point, strict=True))).sample)
     assert likelihood.gradient_address != likelihood.kernel.address
     steps = 1e-30 * np.array([point[0], 1, 1])
     slopes = [garch_by_loop(point + 1j * step, returns, start).imag for step in np.diag(steps)] / steps

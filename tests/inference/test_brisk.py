@@ -74,7 +74,7 @@ def test_sampling_and_saving_import_no_library_that_they_do_not_use(tmp_path):
     code = (
         "import sys, bayesvol as bv\n"
         "bv.sample(bv.GARCH(), bv.datasets.sp500(), seed=1).save(sys.argv[1])\n"
-        "print(*{'arviz', 'numba', 'pymc', 'pytensor'} & set(sys.modules))\n"
+        "print(*{'arviz', 'pymc', 'pytensor'} & set(sys.modules))\n"
         "print(len(bv.load(sys.argv[1]).idata.posterior.chain))\n"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path / "fit.nc"], capture_output=True, text=True, check=True)

@@ -36,7 +36,7 @@ def model_classes() -> dict[str, type[Model]]:
 def model_class(name: str) -> type[Model]:
     """Find a model by the name of its class, in any case."""
     key = str(name).lower()
-    # An exported model is imported alone, which spares a model of returns the import of Numba.
+    # An exported model is imported alone, since importing them all takes longer than a fit.
     for exported in dir(bayesvol):
         if exported.lower() == key:
             getattr(bayesvol, exported)

@@ -68,10 +68,15 @@ def flagged():
 def test_egarch_is_flagged_where_its_closed_form_says(flagged):
     sound = bv.mle(bv.EGARCH(), RETURNS)
     assert sound.converged
-    assert not flagged.update(RETURNS[100:109]).converged
+    assert not flagged.update(RETURNS[100:102]).converged
     assert egarch_exponent(sound) < 0 < egarch_exponent(flagged)
     for fit in (sound, flagged):
         assert exponent(fit) == pytest.approx(egarch_exponent(fit))
+
+
+def test_an_update_that_overflows_blames_the_filter_and_not_the_units(flagged):
+    with pytest.raises(bv.InputError, match=r"no finite density.*not invertible"):
+        flagged.update(pd.concat([RETURNS[100:101] + 6, RETURNS[101:200]]))
 
 
 def test_the_mode_and_a_posterior_are_flagged(flagged, monkeypatch):
