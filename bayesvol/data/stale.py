@@ -1,4 +1,6 @@
-"""Warnings about stale prices, and about days without trading that were filled in."""
+"""Stale prices, and days without trading that were filled in: the warnings, and where such dates end."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,10 +8,11 @@ import pandas as pd
 from bayesvol.data.series import Sample, is_dated
 from bayesvol.errors import DataWarning, warn
 
-_LONG_RUN = 10
+_LONG_RUN = 10  # equal values in a row, which is longer than any market's holiday
 _LARGE_SHARE = 0.1  # liquid stocks have about 3% of zero returns
 _FEWEST = 10
 _FEWEST_WEEKS = 3
+_FEWEST_LEFT = 250
 
 
 def check_zeros(sample: Sample, series: int, first_row: int) -> None:
@@ -55,6 +58,25 @@ def check_repeats(sample: Sample, series: int, first_row: int) -> None:
             " coarsely rounded values overstate the persistence: drop the dates without trading, or use more digits.",
             DataWarning,
         )
+
+
+def after_stale_prices(sample: Sample) -> Sample | None:
+    """Move the stale dates at the start into the history. None if there are none, or if too few would be left.
+
+    They end with the last long run of equal values, or where the excess of zeros over a large share stops growing,
+    whichever is later.
+    """
+    values = sample.fitted_values[0]
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))
+    ends = changes[1:][np.diff(changes) >= _LONG_RUN].tolist()
+    excess = np.cumsum((values == 0) - _LARGE_SHARE)
+    if excess.max() >= _FEWEST:
+        ends.append(int(excess.argmax()) + 1)
+    first = max(ends, default=0)
+    if not first or sample.n_fitted - first < _FEWEST_LEFT:
+        return None
+    history = pd.concat([sample.history, sample.data.iloc[:first]])
+    return replace(sample, data=sample.data.iloc[first:], history=history, n_fitted=sample.n_fitted - first)
 
 
 def _where_stale(sample: Sample, stale: np.ndarray) -> str | None:

@@ -51,6 +51,12 @@ def require_same_data(fits: Mapping[str, Fit]) -> None:
             fault = f"their values differ, first at {place(a.index, int(differs.any(axis=1).argmax()))}"
         else:
             continue
-        raise InputError(
-            f"{first} and {name} were fitted to different data: {fault}. Fit both to the same dates, in the same units."
-        )
+        raise InputError(f"{first} and {name} were fitted to different data: {fault}. {_cure(one, other)}")
+
+
+def _cure(one: Fit, other: Fit) -> str:
+    shorter = min(one, other, key=lambda fit: fit.n_obs)
+    if one.sample.n_history != other.sample.n_history and np.array_equal(one.sample.values, other.sample.values):
+        begin = place(shorter.sample.data.index, 0)
+        return f"One has the dates before {begin} as history alone. Fit both to the dates from then on."
+    return "Fit both to the same dates, in the same units."

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from bayesvol.data.series import Sample
+from bayesvol.data.stale import after_stale_prices
 from bayesvol.errors import (
     BayesvolWarning,
     ConvergenceWarning,
@@ -29,8 +28,6 @@ from bayesvol.parallel.progress import progress_bar
 Estimate = Callable[[Part, Sample], Fit]
 # A mixture says these itself, once. A member's estimate on a bound does not matter to its forecast.
 _OWN_WARNINGS = ("ConvergenceWarning", "DataWarning", "BoundaryWarning")
-_STALE_RUN = 10  # equal values in a row, which is longer than any market's holiday
-_FEWEST_LEFT = 250
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,40 @@ def fit_members(
     with collected_warnings():
         dropped = model.refusals(sample)
     parts = [part for part in model.parts if part.name not in dropped]
+    attempt_all = partial(_attempt_all, model, parts, estimate, threads, progress)
+    outcomes = attempt_all(sample)
+    # The members that survive stale prices are distorted by them, so one failure is reason to leave those dates out.
+    if (failed := _failed(outcomes)) and (later := after_stale_prices(sample)):
+        retried = attempt_all(later)
+        if len(_failed(retried)) < len(failed):
+            end = sample.place(later.n_history - 1)
+            note = (
+                f"{', '.join(failed)} could not be fitted to the stale prices up to {end}. All parameters come from"
+                f" the {later.n_fitted} later dates, and the earlier ones serve as history."
+            )
+            warn(note, DataWarning)
+            outcomes = retried
+            details = {**details, "notes": [note]}
+    fits = {name: outcome.fit for name, outcome in outcomes.items() if outcome.fit is not None}
+    dropped |= {name: outcomes[name].reason for name in _failed(outcomes)}
+    if not fits:
+        name, reason = next(iter(dropped.items()))
+        raise InputError(f"Every candidate of {model.name} failed. The first, {name}: {reason}")
+    notes = [f"{name} was dropped from the mixture. {reason}" for name, reason in dropped.items()]
+    for note in notes:
+        warn(note, BayesvolWarning)
+    warn_again(text for name in fits for text in outcomes[name].warnings if not text.startswith(_OWN_WARNINGS))
+    notes = [*details.get("notes", ()), *notes]
+    mixed = combine(model.without(list(dropped)), fits, {**details, "notes": notes, "dropped": dropped})
+    if mixed.problems:
+        warn(f"{model.name} did not converge. {' '.join(mixed.problems)}", ConvergenceWarning)
+    return mixed
+
+
+def _attempt_all(
+    model: Mixture, parts: list[Part], estimate: Estimate, threads: int, progress: bool, sample: Sample
+) -> dict[str, _Outcome]:
+    """Each part's outcome, in the parts' order."""
 
     def attempt(part: Part) -> _Outcome:
         with collected_warnings() as warned:
@@ -73,41 +104,12 @@ def fit_members(
         show(0, 0)
         for name, outcome in _in_threads(attempt, parts, threads):
             outcomes[name] = outcome
-            show(len(outcomes), sum(x.fit is None for x in outcomes.values()))
-    fits = {part.name: fit for part in parts if (fit := outcomes[part.name].fit) is not None}
-    dropped |= {part.name: outcomes[part.name].reason for part in parts if part.name not in fits}
-    if not fits and (later := _after_stale_prices(sample)):
-        note = (
-            f"No candidate could be fitted to the stale prices up to {sample.place(later.n_history - 1)}. The"
-            f" parameters come from the {later.n_fitted} later dates, and the earlier ones serve as history."
-        )
-        warn(note, DataWarning)
-        return fit_members(
-            model, later, estimate, threads=threads, progress=progress, details={**details, "notes": [note]}
-        )
-    if not fits:
-        name, reason = next(iter(dropped.items()))
-        raise InputError(f"Every candidate of {model.name} failed. The first, {name}: {reason}")
-    notes = [f"{name} was dropped from the mixture. {reason}" for name, reason in dropped.items()]
-    for note in notes:
-        warn(note, BayesvolWarning)
-    warn_again(text for name in fits for text in outcomes[name].warnings if not text.startswith(_OWN_WARNINGS))
-    notes = [*details.get("notes", ()), *notes]
-    mixed = combine(model.without(list(dropped)), fits, {**details, "notes": notes, "dropped": dropped})
-    if mixed.problems:
-        warn(f"{model.name} did not converge. {' '.join(mixed.problems)}", ConvergenceWarning)
-    return mixed
+            show(len(outcomes), len(_failed(outcomes)))
+    return {part.name: outcomes[part.name] for part in parts}
 
 
-def _after_stale_prices(sample: Sample) -> Sample | None:
-    """Move the dates up to the end of the last long run of equal values into the history, if enough are left."""
-    changes = np.flatnonzero(np.diff(sample.fitted_values[0], prepend=np.nan, append=np.nan))
-    ends = changes[1:][np.diff(changes) >= _STALE_RUN]
-    if not len(ends) or sample.n_fitted - ends[-1] < _FEWEST_LEFT:
-        return None
-    first = int(ends[-1])
-    history = pd.concat([sample.history, sample.data.iloc[:first]])
-    return replace(sample, data=sample.data.iloc[first:], history=history, n_fitted=sample.n_fitted - first)
+def _failed(outcomes: Mapping[str, _Outcome]) -> list[str]:
+    return [name for name, outcome in outcomes.items() if outcome.fit is None]
 
 
 def _in_threads(attempt: Callable[[Part], _Outcome], parts: list[Part], threads: int) -> Iterator[tuple[str, _Outcome]]:

@@ -106,6 +106,8 @@ def checked_fits(given: Mapping[Hashable, Fit] | None, table: pd.DataFrame) -> M
             raise InputError(f"margins holds finished fits, but {name!r} has a {type(fit).__name__}. Give DCC models.")
         require_margin(fit.model)
         own, data = table[name].dropna(), fit.sample.data
+        if len(own) > len(data):  # auto moves stale dates into the history
+            data = pd.concat([fit.sample.history, data]).iloc[-len(own) :]
         if len(own) != len(data) or not (np.array_equal(own, data) and (own.index == data.index).all()):
             raise InputError(f"The fit of {name!r} in margins has other data than the panel. Leave it out of margins.")
     return dict(given or {})
@@ -148,12 +150,12 @@ def fit_margins(
     )
     fits, failures, warned = dict(finished), {}, {}
     scores = {}
-    for (name, job), result in zip(jobs.items(), results, strict=True):
+    for name, result in zip(jobs, results, strict=True):
         if not result.ok:
             failures[name] = str(result.error).removeprefix("InputError: ")
             continue
         fits[name] = result.value["fit"] or load(result.files[_FIT_FILE])
-        scores[name] = pd.Series(result.value["scores"], job.data.index)
+        scores[name] = pd.Series(result.value["scores"], fits[name].sample.data.index)
         warned[name] = result.value["warnings"]
     if failures:
         raise _failure(failures, fits, running.folder)

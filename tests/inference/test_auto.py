@@ -48,7 +48,7 @@ def test_the_cores_and_the_units_do_not_change_the_result():
 
 def test_a_candidate_that_fails_is_dropped_with_a_note(tmp_path):
     stale = bv.datasets.sp500()[-1200:].copy()
-    stale.iloc[500:600] = 0
+    stale.iloc[1000:1100] = 0  # too late to leave out
     with pytest.warns(bv.BayesvolWarning) as warned:
         fit = bv.mle(Auto(members=[bv.RTGARCH(), bv.EWMA(priors={"decay": 0.99})]), stale)
     assert any("RTGARCH was dropped" in str(x.message) for x in warned)
@@ -73,6 +73,19 @@ def test_stale_prices_that_defeat_every_candidate_become_history(tmp_path):
     assert_allclose(tested.at("auto")["log_score"], held.log_score()[-10:])
     with pytest.raises(bv.InputError, match="Every candidate"):
         bv.mle(model, stale[:700])
+
+
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.BayesvolWarning")
+def test_one_failure_on_an_early_stretch_of_zeros_keeps_it_from_every_member():
+    clean, model = bv.datasets.sp500()[-2000:], Auto(members=[bv.RTGARCH(dist="t"), bv.BetaTEGARCH()])
+    stale = clean.mask((np.arange(2000) < 800) & (np.arange(2000) % 5 >= 2), 0.0)  # with no long run
+    fit = bv.mle(model, stale)
+    assert list(fit.fits) == ["RTGARCH(dist='t')", "BetaTEGARCH"]
+    assert fit.data.equals(clean[800:])
+    own, sound = (x.volatility()["volatility"][-250:].mean() for x in (fit, bv.mle(model, clean[800:])))
+    assert own == pytest.approx(sound, rel=0.02)
+    with pytest.raises(bv.InputError, match=f"dates before {clean.index[800]:%Y-%m-%d} as history"):
+        bv.compare([fit, bv.mle(bv.GARCH(), stale)])
 
 
 @pytest.mark.slow

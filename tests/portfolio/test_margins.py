@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
+from bayesvol.models.mixture.auto import Auto
 from bayesvol.models.mixture.model import Mixture
 from bayesvol.portfolio.quantiles import interpolated_quantiles
 from tests.portfolio.panels import GARCH, MODEL, PARAMS, QUIET
@@ -44,6 +45,24 @@ def test_a_margin_keeps_its_own_distribution_in_every_result(model, indices, tmp
     dated = later.risk(level=0.05, last=1, paths=20_000)["value_at_risk"].item()
     assert abs(dated - risk["value_at_risk"]) < 4 * 2**0.5 * risk["var_error"]
     assert later.log_score().mean() > sum(x.log_score().mean() for x in later.margins.values()) + 0.5
+
+
+@pytest.mark.filterwarnings("ignore::bayesvol.errors.BayesvolWarning")
+def test_the_dependence_begins_after_the_stale_dates_that_auto_left_out(indices, tmp_path):
+    stale = indices.copy()
+    stale.iloc[200:300, 0] = 0
+    model = bv.DCC({"sp500": Auto(members=[bv.RTGARCH(), bv.GARCH()]), "nasdaq": bv.GARCH()})
+    bv.mle(model, stale[:-2]).save(tmp_path / "fit.nc")
+    fit = bv.load(tmp_path / "fit.nc")
+    assert fit.dates.equals(stale.index[300:-2])
+    assert bv.mle(model, stale[:-2], margins=fit.margins).params == pytest.approx(fit.params)
+    later = fit.update(stale[-2:])
+    alone = later.margins["sp500"].forecast(1).value_at_risk(0.05)[1]
+    book = later.forecast(1, seed=1).portfolio({"sp500": 1})
+    assert book.value_at_risk(0.05)[1] == pytest.approx(-100 * np.expm1(-alone / 100))
+    tested = bv.backtest(model, stale, len(stale) - 2, method="mle", refit_every=2, executor="serial", progress=False)
+    np.testing.assert_allclose(tested.at(model.name)["log_score"], later.log_score()[-2:])
+    assert "serve as history" in bv.report(later, tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
