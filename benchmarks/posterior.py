@@ -116,6 +116,6 @@ def run() -> list[Row]:
     ):
         _require_agreement(runs[0][0], found[0])
         theirs = _rate(*found)
-        measured = f"{ours / theirs:.3g} × its {theirs:.1f} a second"
+        measured = f"{ours / theirs:,.1f} × its {theirs:.1f} a second"
         rows.append(Row(f"Effective draws against {peer}", measured, f"≥ {least} ×", ours >= least * theirs))
     return rows + processes

@@ -133,6 +133,10 @@ class Source(Format, _Choice):
 
     def suited(self, spec: Spec, *, of_panel: bool = False) -> Spec:
         """Let `auto` take the candidates for what the file holds. Any other spec stays as it is."""
+        from bayesvol.models.mixture.model import Mixture
+
+        if not isinstance(spec.model, Mixture):  # first, since auto's candidates take long to import
+            return spec
         from bayesvol.models.mixture.auto import Auto
 
         if not isinstance(spec.model, Auto):

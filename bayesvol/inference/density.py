@@ -84,7 +84,8 @@ def _compile(space: Space, scale_names: tuple[str, ...], kind: Kind) -> Compiled
     _require_finite(code, loglik + sum(grad))
     code.store("%logp", 0, loglik + sum(extra))
     code.store_all("%grad", grad)
-    return code.compile(lasting=False)
+    # A function for each set of priors that a study tries would fill the disk. The default sets are few.
+    return code.compile(lasting=False, stored=not space.priors)
 
 
 def _require_finite(code: Function, value: Expr | float) -> None:

@@ -18,7 +18,7 @@ def optimised(monkeypatch, tmp_path):
 
 def times(factor, x):
     code = native.Function("double", x="double")
-    compiled = code.compile(code.value(code.bind("%x") * factor), lasting=False)
+    compiled = code.compile(code.value(code.bind("%x") * factor), lasting=False, stored=False)
     return compiled.call(x)
 
 

@@ -201,10 +201,11 @@ class Function:
         """Return from the function, from any place in it."""
         self.do(f"ret {self._returns} {result}\nafter{next(self._names)}:")
 
-    def compile(self, result: str = "0", lasting: bool = True) -> Compiled:
+    def compile(self, result: str = "0", lasting: bool = True, stored: bool = True) -> Compiled:
         """End the function by returning a register, and compile it for this processor.
 
-        The code lives as long as the process, or without `lasting` as long as the returned object.
+        The code lives as long as the process, or without `lasting` as long as the returned object. Without
+        `stored` it is kept on disk only if it takes long to compile.
         """
         arguments = ", ".join(f"{kind} %{name}" for name, kind in self._arguments.items())
         header = f'define {self._returns} @main({arguments}) "prefer-vector-width"="512" {{'
@@ -212,8 +213,7 @@ class Function:
         source = "\n".join([elementary.SOURCE, "declare ptr @malloc(i64)", "declare void @free(ptr)", *code])
         with _COMPILING:
             if (engine := _ENGINES.get(source)) is None:
-                # Functions that do not last, one for each set of priors, would fill the disk.
-                engine = _compile(source, keep=lasting or len(source) >= _LONG_SOURCE)
+                engine = _compile(source, keep=stored or len(source) >= _LONG_SOURCE)
                 Function.compilations += 1
             if lasting:
                 _ENGINES[source] = engine
