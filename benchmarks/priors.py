@@ -1,7 +1,8 @@
 """The market priors against the weak ones
 
 Effective draws a second of the slowest parameter, on the S&P 500 and its daily range. The two sets take turns, over
-five seeds, and the median counts. The search for the mode and warm-up are counted, and compiling is not.
+five seeds, and the median counts. The search for the mode and warm-up are counted, and compiling is not. The weak
+priors are sampled as in release 0.1, so a ratio shows the newer sampler too.
 """
 
 import statistics

@@ -65,7 +65,7 @@ def test_stated_settings_and_runs_too_short_to_judge_are_left_alone(given):
 
 
 def test_a_skewed_posterior_gets_the_usual_run():
-    found = bv.sample(bv.GARCH(default_priors="weak"), RETURNS[:250], seed=1)
+    found = bv.sample(bv.GARCH(priors={"beta": bv.Prior("Uniform", lower=0, upper=1)}), RETURNS[:250], seed=1)
     assert not found.details["brisk"]
     assert found.details["settings"]["tune"] == 400
 

@@ -361,7 +361,8 @@ class Model(_Frozen):
     def target(self, sample: Sample) -> Target:
         """The posterior density given the sample's fitted dates."""
         fitted = sample.fitted()
-        return Target(self.space, self.likelihood(fitted), self.prior_scales(fitted), self.guesses(fitted))
+        scales, guesses = self.prior_scales(fitted), self.guesses(fitted)
+        return Target(self.space, self.likelihood(fitted), scales, guesses, as_released=self.default_priors == "weak")
 
     def check_params(self, params: Point, sample: Sample | None = None) -> np.ndarray:
         """Flatten a user's parameters, and refuse them unless they lie in the parameter space."""

@@ -330,7 +330,8 @@ class ReturnsModel(Model):
         own = self.guesses(fitted.with_values(unexplained) if coefficients else fitted)
         own = [*own, *({**guess, **point} for guess in own[:1] for point in self.mean_part.guesses())]
         guesses = [{**guess, "mean_coef": coefficients} for guess in own] if coefficients else own
-        return Target(self.space, self.likelihood(fitted), self.prior_scales(fitted), guesses)
+        scales = self.prior_scales(fitted)
+        return Target(self.space, self.likelihood(fitted), scales, guesses, as_released=self.default_priors == "weak")
 
     def guesses(self, sample: Sample) -> list[Point]:
         return [self.location_guess(sample)]
