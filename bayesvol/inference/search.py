@@ -74,6 +74,7 @@ def find_peak(density: Density, starts: int | None = None) -> Peak:
     points = _ranked(density, coordinates)
     gradient_seconds = (time.perf_counter() - began) / len(guesses)
     thorough = np.count_nonzero(target.likelihood.weights) < _SHORT or density.size > _MANY_PARAMETERS
+    thorough |= target.has_rival_peaks and density.kind != "likelihood"
     most = starts or len(guesses) + _RANDOM_STARTS
     announce_search(density.size, starts or ((target.confirmations or most) if thorough else 1), gradient_seconds)
     peaks = [climb(density, x) for x in points[:1]]

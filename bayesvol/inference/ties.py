@@ -13,7 +13,7 @@ from bayesvol.models.core.target import Target
 from bayesvol.models.returns.filter import ReturnsRecursion
 
 _FEWEST = 3
-_SPIKE = 1000.0  # a density, for returns of size 1: a volatility 2,500 times below theirs, far under any tick
+_SPIKE = 400.0  # a density, for returns of size 1: a volatility 1,000 times below theirs, far under any tick
 _CUSP_DISTANCES = (1e-9, 1e-5)  # from the tied value, for returns of size 1
 _WITHIN_REACH = 10.0  # in log-likelihood below the mode
 

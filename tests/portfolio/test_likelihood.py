@@ -120,5 +120,7 @@ def test_pymcs_own_sampler_draws_the_same_posterior(panel, point):
     fits = [bv.sample(MODEL, panel, sampler=name, **settings) for name in ("nutpie", "pymc")]
     ours, theirs = (fit.summary().iloc[:3] for fit in fits)
     error = np.hypot(*(table["sd"] / np.sqrt(table["ess_bulk"]) for table in (ours, theirs)))
-    assert (abs(ours["mean"] - theirs["mean"]) < 4 * error).all()
+    # The correction is simulated after sampling, and has an error of its own.
+    moved = [pd.Series(fit.details["correction"]) for fit in fits]
+    assert (abs(ours["mean"] - moved[0] - theirs["mean"] + moved[1]) < 4 * error).all()
     assert {"a", "b", "nu"} <= set(fits[0].build().named_vars)

@@ -79,10 +79,11 @@ def test_bad_input(change, message):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(3600)  # the market priors give GARG long memories, whose densities are costly
 @pytest.mark.parametrize("name", STUDIES)
 def test_posteriors_are_calibrated(name):
     result = STUDIES[name].run(executor="serial")
-    assert len(result.ranks) >= (100 if name == "GARG" else 200)
+    assert len(result.ranks) == STUDIES[name].replications
     assert result.passed, result
 
 

@@ -27,6 +27,8 @@ class Target:
         A default search ends once so many climbs have reached its highest peak. Without it, all climbs are made.
     as_released : bool
         Whether a seed must give the draws of release 0.1, which rules out the lean kernel and a brisk run.
+    has_rival_peaks : bool
+        Whether the posterior of even a long series needs a search from several points.
     """
 
     space: Space
@@ -35,3 +37,4 @@ class Target:
     guesses: Sequence[Point] = ()
     confirmations: int | None = None
     as_released: bool = False
+    has_rival_peaks: bool = False

@@ -1,6 +1,7 @@
 """Gumbel GARCH (Mohammadpour and Ziaeenejad), whose shocks have one long tail and one very thin one."""
 
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 from bayesvol.data.series import Sample
@@ -9,6 +10,7 @@ from bayesvol.errors import DataWarning, unknown_name, warn
 from bayesvol.graph.recursion import Scalars
 from bayesvol.models.core import lags
 from bayesvol.models.core.model import MINIMUM_LENGTH
+from bayesvol.models.core.target import Target
 from bayesvol.models.returns.garch import LinearVariance
 from bayesvol.priors.market import links
 from bayesvol.priors.market.beliefs import GENERAL, MarketChart
@@ -95,6 +97,11 @@ class GumbelGARCH(LinearVariance):
                 " converging. Check that value, or use the other tail= or GARCH(dist='t').",
                 DataWarning,
             )
+
+    def target(self, sample: Sample) -> Target:
+        # A crash in the thin tail is met either by a high level or by a long memory, and each makes a peak.
+        usual = super().target(sample)
+        return replace(usual, has_rival_peaks=not usual.as_released)
 
     def guesses(self, sample: Sample) -> list[Point]:
         returns, shock = sample.fitted_values[0], self.shock

@@ -40,6 +40,11 @@ def test_the_default_posterior_on_the_sp500():
     assert fit.details["divergences"] == 0
     assert max(fit.details["r_hat"].values()) < 1.01
     assert min(*fit.details["ess_bulk"].values(), *fit.details["ess_tail"].values()) > 1000
+
+
+@pytest.mark.slow
+def test_the_weak_posterior_on_the_sp500_is_the_reference():
+    fit = bv.sample(bv.GARG(default_priors="weak"), 252 * plain.sp500(), seed=1, progress=False)
     means, spreads = np.array([[0.107, 0.0189, 0.246, 1.309, 0.515], [0.009, 0.0009, 0.014, 0.029, 0.023]])
     # The reference is rounded, has Monte Carlo error of its own, and was drawn under flatter priors.
     assert_allclose((fit.flat_draws.mean(0) - means) / spreads, 0, atol=0.15)

@@ -96,6 +96,12 @@ def test_the_second_run_at_a_cusp_draws_from_the_posterior(monkeypatch):
     assert (abs((fit.flat_draws[:, :1] < quantiles).mean(axis=0) - levels) < 4 * errors).all()
 
 
+def test_gumbels_search_finds_the_higher_of_two_peaks_beside_a_crash():
+    """A fall of 40% makes a second peak, with a short memory and a likelihood about 40 below the maximum."""
+    mode, best = (estimate(bv.GumbelGARCH(), stocks()["SMIN.L"]) for estimate in (bv.find_map, bv.mle))
+    assert mode.loglik > best.loglik - 5
+
+
 def every_model(dists=("normal", "t"), **options):
     models = [cls(dist=dist, **options) for cls in CLASSES for dist in dists]
     return [*models, bv.GumbelGARCH(**options)]
