@@ -66,8 +66,8 @@ class Stage:
         found = maximise(self.target(), prior=prior, starts=starts)
         return Estimate(found.values[None, None], found.problems, found.on_bound)
 
-    def posterior(self, settings: Settings, cores: int | None, progress: bool, retry: bool) -> Estimate:
-        """Sample by NUTS. With `retry`, divergences lead to a run with smaller steps."""
+    def posterior(self, settings: Settings, cores: int | None, progress: bool, retry: bool, briskly: bool) -> Estimate:
+        """Sample by NUTS. With `retry`, divergences lead to a run with smaller steps. `briskly` is as in `run_nuts`."""
         if not self.copula.space.free:
             draws = np.tile(self.point(False, None).draws, (settings.chains, settings.draws, 1))
             return Estimate(draws, details={"settings": asdict(settings)})
@@ -75,7 +75,8 @@ class Stage:
         if self.composite:
             weight, stretch = corrections.sandwich(self.copula, *self._ordered)
         target = self.target(weight)
-        found = run_nuts(target, settings, cores, progress)
+        found = run_nuts(target, settings, cores, progress, briskly=briskly)
+        settings = found.brisk or settings
         if retry and found.diagnostics["divergences"]:
             settings = replace(settings, target_accept=CAUTIOUS)
             found = run_nuts(target, settings, cores, progress)

@@ -15,6 +15,7 @@ from bayesvol.errors import BoundaryWarning, ConvergenceWarning, DataWarning, In
 from bayesvol.fit.fit import Fit
 from bayesvol.inference import point
 from bayesvol.inference.chains import Settings
+from bayesvol.inference.nuts import is_open
 from bayesvol.models.portfolio.correlation import shrinkage, unconditional_matrix
 from bayesvol.parallel.run import run_seed
 from bayesvol.portfolio import given, panel
@@ -60,7 +61,7 @@ def sample(
     return two_stages(
         Inputs(model, data, history, exog, margins),
         Estimator.of("nuts", chosen),
-        lambda stage: stage.posterior(settings, cores, progress, retry=target_accept is None),
+        lambda stage: stage.posterior(settings, cores, progress, retry=target_accept is None, briskly=is_open(chosen)),
         settings.seed,
         Running(executor, workers, folder, progress),
     )

@@ -15,6 +15,7 @@ from bayesvol.reporting import style
 
 # Width and height in inches. Each is drawn about as large as it is shown, so that text keeps its size.
 SIZES = {"small": (3.3, 2.1), "medium": (4.3, 2.9), "wide": (10.0, 3.3)}
+_MATHTEXT = re.compile(r"\\[a-z]+|[${}^]")  # the markup in a tick such as 10⁻³, which takes no room
 _SETTINGS = {
     "svg.fonttype": "none",
     "svg.hashsalt": "bayesvol",
@@ -67,7 +68,7 @@ def _svg(figure: Any, size: str, caption: str) -> Markup:
     top = 0.3 if ax.get_title("left") else 0.17
     figure.subplots_adjust(bottom=0.47 / height, top=1 - top / height)  # first, since the ticks depend on the height
     ticks = ax.yaxis.get_major_formatter().format_ticks(ax.get_yticks())
-    left = 0.34 + 0.085 * max(map(len, ticks), default=-1)
+    left = 0.34 + 0.085 * max((len(_MATHTEXT.sub("", tick)) for tick in ticks), default=-1)
     figure.subplots_adjust(left=left / width, right=1 - 0.2 / width)
     if size != "wide" and hasattr(locator := ax.xaxis.get_major_locator(), "maxticks"):
         locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 6)

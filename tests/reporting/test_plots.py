@@ -82,3 +82,12 @@ def test_mistakes_are_named(posterior, ax):
     ):
         with pytest.raises(bv.InputError, match=message):
             call()
+
+
+def test_a_logarithmic_axis_leaves_the_plot_its_width():
+    from bayesvol.reporting.figures import drawing, picture
+
+    drawn = []
+    with drawing():
+        picture("A density", "medium", lambda ax: drawn.extend(ax.semilogy([1e-4, 1e-1])))
+    assert drawn[0].axes.get_position().width > 0.75
