@@ -14,7 +14,6 @@ from reports.page import Page, Row, listed, p_value
 FILES = ("ftse100_closes.csv.gz", "tepix.csv", "spx_rv5_oxfordman.csv", "stocks_rv5_2015_2021.csv")
 LAST_FITTED, LAST_FITTED_OF_STOCKS = "2012", "2018"
 SIGNIFICANCE = 0.05
-FAR_WORSE = 100  # thousandths
 ARCH, LOG_HAR = "arch GJR-t", "HAR"
 Job = tuple[str, pd.Series | pd.DataFrame, str]
 #: By series, and then by forecaster.
@@ -138,9 +137,14 @@ def _design(page: Page) -> None:
         f"""Each model is fitted once, to the dates up to {LAST_FITTED}. Its parameters are then held, and it forecasts
         each later day from the days before. The four stocks' realized variances begin in 2015, and are fitted up to
         {LAST_FITTED_OF_STOCKS}. The design, the members of `auto` and its weights' rule were fixed before any of these
-        scores was seen. On BDEV.L every member fails on months of stale prices, so `auto` fits the dates after
-        them. Half of the FTSE stocks and the S&P 500 helped to set the priors, with their years up to
+        scores was seen. Half of the FTSE stocks and the S&P 500 helped to set the priors, with their years up to
         {markets.LAST_SETTING_YEAR} only."""
+    )
+    page.text(
+        f"""One rule is not that blind. That `auto` [leaves out early stale prices](../docs/auto.md#stale-prices) was
+        prompted by poor scores on the few stocks that have them, though it was then tried on dates up to {LAST_FITTED}
+        alone. On those stocks the rows of its four members share that advantage, and the other models are fitted to all
+        dates. The medians hardly depend on it."""
     )
     page.points(
         """The **log score** is the mean log density of what happened. **QLIKE** judges the forecast of the variance,
@@ -169,7 +173,6 @@ def _stocks(page: Page, results: Results) -> None:
     leads = {name: Contest(results, "auto", name) for name in _names(results)[1:]}
     ours, nearest = leads[ARCH], leads.pop("BetaTEGARCH")
     qlike = Contest(results, "auto", ARCH, "daily", "qlike").by_series
-    inflated = qlike.index[qlike < -FAR_WORSE]
     page.points(
         page.claim(ours.mean >= 5 and ours.wins >= 0.85, "**`auto` beats arch's GJR-t**:")
         + f" by {ours.mean:.1f} on average (p-value {p_value(ours.p_value)}), and on {ours.wins:.0%} of the stocks.",
@@ -179,15 +182,11 @@ def _stocks(page: Page, results: Results) -> None:
         )
         + f" Against Beta-t-EGARCH it scores {nearest.mean:.1f} (p-value {p_value(nearest.p_value)}), and wins on"
         f" {nearest.wins:.0%} of the stocks.",
+        page.claim(qlike.mean() > 0, "Its one-day forecast of the variance is better than arch's on average,")
+        + f" and on {(qlike > 0).mean():.0%} of the stocks. Its worst gain in QLIKE is {qlike.min():.1f}.",
         page.claim(
-            [qlike.mean() < 0 < qlike.drop(inflated).mean(), *(results[name]["SV"] is None for name in inflated)],
-            f"**Its forecast of the variance is far worse than arch's on {listed(inflated)}**, whose early prices are"
-            " often stale. SV and other members fail there, and Beta-t-EGARCH takes most of the weight.",
-        )
-        + f" Without them its mean gain in one-day QLIKE is {qlike.drop(inflated).mean():.1f}.",
-        page.claim(
-            [Contest(results, name, ARCH).by_series.idxmin() == "BDEV.L" for name in ("GJR", "EWMA")],
-            "The stale prices of BDEV.L rule the means of GJR and EWMA, so read their medians too.",
+            [Contest(results, name, ARCH).by_series.idxmin() == "BDEV.L" for name in ("GARCH", "GJR", "EWMA")],
+            "The stale prices of BDEV.L rule the means of GARCH, GJR and EWMA, so read their medians too.",
         ),
         page.claim(
             passes(results, "auto") >= passes(results, ARCH),
@@ -255,7 +254,7 @@ def _papers(page: Page, results: dict[str, Results]) -> None:
         page.claim(
             [wins("RTGARCH", "GARCH") > 0.5 > wins("RTGARCH", "GJR"), wins("RTGARCH", "GJR", "indices") == 1],
             """**Real-time GARCH** beats GARCH on most stocks and GJR on every index, but loses to GJR on most stocks.
-            It cannot be fitted where prices are stale.""",
+            It cannot be fitted to stale prices, so on those stocks it has the later dates alone.""",
         ),
         page.claim(
             [wins(name, "GJR") > 0.5 > wins(name, "BetaTEGARCH") for name in ("QGARCH", "PowerKernel")],
