@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bayesvol as bv
+from bayesvol import compat
 from bayesvol.inference import brisk
 
 RETURNS = bv.datasets.sp500()
@@ -71,10 +72,12 @@ def test_a_skewed_posterior_gets_the_usual_run():
 
 
 def test_sampling_and_saving_import_no_library_that_they_do_not_use(tmp_path):
+    # The nutpie of PyMC 5's time names ArviZ's classes in its annotations, which imports it.
+    unused = {"pymc", "pytensor", "arviz"} if compat.is_arviz_1() else {"pymc", "pytensor"}
     code = (
         "import sys, bayesvol as bv\n"
         "bv.sample(bv.GARCH(), bv.datasets.sp500(), seed=1).save(sys.argv[1])\n"
-        "print(*{'arviz', 'pymc', 'pytensor'} & set(sys.modules))\n"
+        f"print(*{unused} & set(sys.modules))\n"
         "print(len(bv.load(sys.argv[1]).idata.posterior.chain))\n"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path / "fit.nc"], capture_output=True, text=True, check=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import bayesvol as bv
@@ -170,9 +170,11 @@ def test_estimates_stay_within_the_ends_of_named_priors(model):
 @pytest.mark.parametrize("priors", [{"beta": bv.Prior("Beta", alpha=9, beta=2)}, {"omega": 0.05}])
 def test_naming_a_parameter_of_the_recursion_leaves_the_rest_of_it_weak(priors):
     market, weak = (bv.GARCH(mean="zero", priors=priors, default_priors=name) for name in ("market", "weak"))
-    fits = [bv.sample(model, RETURNS[:300], seed=1, progress=False) for model in (market, weak)]
-    assert_array_equal(*(fit.draws for fit in fits))
-    assert f"weak for the recursion, since priors names {next(iter(priors))}" in repr(fits[0])
+    densities = [Density(model.target(model.prepare(RETURNS[:300])), "sampler") for model in (market, weak)]
+    for point in np.random.default_rng(1).normal(size=(20, densities[0].size)):
+        assert_allclose(*(np.append(*density(point)) for density in densities), rtol=1e-10, atol=1e-10)
+    fit = bv.sample(market, RETURNS[:300], seed=1, progress=False)
+    assert f"weak for the recursion, since priors names {next(iter(priors))}" in repr(fit)
     assert "Priors: market; your own for nu" in str(bv.GARCH(dist="t", priors={"nu": 6}))
 
 

@@ -1,8 +1,8 @@
 """Compile a recursion's log-likelihood and its gradient into one native function.
 
 Only two loops are sequential: the step itself, and one backward linear recursion. The densities, the
-step's Jacobians and the sums that make the gradient are vectorised over rows. The lean form, which the samplers and
-the optimisers call, takes every weight to be 1 and writes no terms, and so can take the `shortcuts`.
+step's Jacobians and the sums that make the gradient are vectorised over rows. The lean form, which serves
+posteriors, takes every weight to be 1 and writes no terms, and so can take the `shortcuts`.
 """
 
 import math
