@@ -92,3 +92,18 @@ def test_a_wrong_likelihood_fails():
     result = WRONG.run(executor="serial")
     assert result.errors.empty
     assert not result.table.loc["phi", "passed"], result
+
+
+@pytest.mark.slow
+def test_the_short_warm_up_is_calibrated():
+    """The other studies have too few draws for the sampler to try it."""
+    was_brisk = []
+
+    def by_default(model, data, seed):
+        fit = bv.sample(model, data, seed=seed, cores=1, progress=False)
+        was_brisk.append(fit.details["brisk"])
+        return fit
+
+    result = calibrate(bv.GARCH(start=1), 2000, 200, by_default)
+    assert np.mean(was_brisk) > 0.5
+    assert result.passed, result
