@@ -361,7 +361,10 @@ class Model(_Frozen):
     def target(self, sample: Sample) -> Target:
         """The posterior density given the sample's fitted dates."""
         fitted = sample.fitted()
-        scales, guesses = self.prior_scales(fitted), self.guesses(fitted)
+        return self._target(fitted, self.guesses(fitted))
+
+    def _target(self, fitted: Sample, guesses: Sequence[Point]) -> Target:
+        scales = self.prior_scales(fitted)
         return Target(self.space, self.likelihood(fitted), scales, guesses, as_released=self.default_priors == "weak")
 
     def check_params(self, params: Point, sample: Sample | None = None) -> np.ndarray:

@@ -330,8 +330,7 @@ class ReturnsModel(Model):
         own = self.guesses(fitted.with_values(unexplained) if coefficients else fitted)
         own = [*own, *({**guess, **point} for guess in own[:1] for point in self.mean_part.guesses())]
         guesses = [{**guess, "mean_coef": coefficients} for guess in own] if coefficients else own
-        scales = self.prior_scales(fitted)
-        return Target(self.space, self.likelihood(fitted), scales, guesses, as_released=self.default_priors == "weak")
+        return self._target(fitted, guesses)
 
     def guesses(self, sample: Sample) -> list[Point]:
         return [self.location_guess(sample)]
