@@ -31,10 +31,7 @@ def compiled(monkeypatch):
         bv.GARCH(),
         bv.RTGARCH(),
         *(pytest.param(model, marks=pytest.mark.slow) for model in SLOW),
-        pytest.param(
-            bv.RTGARCH(dist="t"),
-            marks=[pytest.mark.slow, pytest.mark.xfail(reason="phi has about 950 effective draws in its tails.")],
-        ),
+        pytest.param(bv.RTGARCH(dist="t"), marks=pytest.mark.slow),
     ],
     ids=lambda model: model.name,
 )

@@ -141,3 +141,18 @@ def test_nuts_on_a_sample_of_the_stocks(priors):
             if cause := failure(fit):
                 assert "no proper maximum" in cause, (model, name)
                 assert not bv.mle(model, fit.data).converged, (model, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model", [bv.EWMA(), bv.EWMA(dist="t"), bv.BetaTEGARCH(), bv.SV(), bv.SV(leverage=True, dist="t")]
+)
+def test_the_other_forecasters_end_soon_on_every_stock_and_name_any_cause(model, evaluations):
+    work = []
+    for name, returns in stocks().items():
+        evaluations.clear()
+        fit = bv.mle(model, returns)
+        work.append(len(evaluations))
+        causes = " ".join(fit.problems)
+        assert fit.converged or "Prices look stale" in causes or "not invertible" in causes, name
+    assert max(work) <= MOST_WORK * np.median(work)
