@@ -11,15 +11,23 @@ from bayesvol.models.core.target import Target
 
 KINDS = ("sandwich", "hessian", "opg")
 _STEP = 2e-3  # in conditional standard deviations
+_FLAT = 1e-10  # an eigenvalue of the information, once that has a unit diagonal
 
 
 def covariance(
-    target: Target, values: np.ndarray, kind: str, *, prior: bool = False, on_bound: Sequence[int] = ()
+    target: Target,
+    values: np.ndarray,
+    kind: str,
+    *,
+    prior: bool = False,
+    on_bound: Sequence[int] = (),
+    carried: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the covariance (labels, labels), which is 0 for fixed parameters.
 
     With `prior`, the log prior's curvature is added to the information. If the information is not positive, the
-    parameters at the positions `on_bound` are held still and get NaN, with a warning.
+    parameters at the positions `on_bound` are held still and get NaN, with a warning. `carried` (dates, labels) is what
+    an earlier stage adds to each date's gradient; the dates that only that stage had come last.
     """
     if kind not in KINDS:
         raise unknown_name("kind of standard error", kind, KINDS)
@@ -28,7 +36,7 @@ def covariance(
     if not len(free):
         return result
     with np.errstate(all="ignore"):
-        hessian, outer = _information(target, values, free, kind != "opg")
+        hessian, outer = _information(target, values, free, kind != "opg", carried)
         bread = (outer if kind == "opg" else hessian) + (_prior_information(target, values, free) if prior else 0)
     result[np.ix_(free, free)] = np.nan
     for kept in (np.arange(len(free)), np.flatnonzero(~np.isin(free, on_bound))):
@@ -45,11 +53,29 @@ def covariance(
     return result
 
 
+def error_axes(target: Target, values: np.ndarray, *, prior: bool, held: Sequence[int]) -> np.ndarray:
+    """A root (axes, labels) of the inverse Hessian, without the parameters at `held` and any flat direction."""
+    free = np.setdiff1d(np.array(target.space.free, int), held)
+    if not len(free):
+        return np.zeros((0, len(values)))
+    with np.errstate(all="ignore"):
+        information = _information(target, values, free, True)[0]
+        information += _prior_information(target, values, free) if prior else 0
+    curved = np.isfinite(np.diag(information)) & (np.diag(information) > 0)
+    free, information = free[curved], information[np.ix_(curved, curved)]
+    unit = np.diag(information) ** -0.5
+    sizes, directions = np.linalg.eigh(information * np.outer(unit, unit))
+    kept = sizes > _FLAT
+    axes = np.zeros((kept.sum(), len(values)))
+    axes[:, free] = (directions[:, kept] * sizes[kept] ** -0.5).T * unit
+    return axes
+
+
 def _invert(matrix: np.ndarray) -> np.ndarray | None:
     if not (np.isfinite(matrix).all() and (np.diag(matrix) > 0).all()):
         return None
     unit = np.outer(*2 * [np.diag(matrix) ** -0.5])
-    return np.linalg.inv(matrix * unit) * unit if np.linalg.eigvalsh(matrix * unit)[0] > 1e-10 else None
+    return np.linalg.inv(matrix * unit) * unit if np.linalg.eigvalsh(matrix * unit)[0] > _FLAT else None
 
 
 def _stencil(target: Target, values: np.ndarray, i: int, step: float) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +89,7 @@ def _stencil(target: Target, values: np.ndarray, i: int, step: float) -> tuple[n
 
 
 def _information(
-    target: Target, values: np.ndarray, free: np.ndarray, with_hessian: bool
+    target: Target, values: np.ndarray, free: np.ndarray, with_hessian: bool, carried: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     likelihood, units = target.likelihood, target.space.units(values, target.scales)
     counted = likelihood.weights != 0
@@ -80,6 +106,10 @@ def _information(
         if with_hessian:
             rows.append(-weights @ [likelihood.value_and_gradient(point)[1][free] for point in points])
     outer = (np.array(scores) * likelihood.weights[counted]) @ np.array(scores).T
+    if carried is not None:
+        added = carried[:, free]
+        cross = np.array(scores) @ added[: len(centre)]
+        outer += cross + cross.T + added.T @ added
     return (np.array(rows) + np.array(rows).T) / 2, outer
 
 

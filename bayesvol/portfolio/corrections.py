@@ -1,7 +1,10 @@
-"""Two corrections to the posterior of the dependence, without which its credible intervals do not cover.
+"""Correct the spread and the centre of the dependence's posterior, so that its credible intervals cover.
 
-Both work on the sampler's real line, so that the corrected draws keep to the constraints.
+The corrections work on the sampler's real line, so that the corrected draws keep to the constraints.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,6 +15,7 @@ from bayesvol.models.core.target import Target
 from bayesvol.models.portfolio.copula import Copula
 from bayesvol.models.portfolio.correlation import shrinkage, unconditional_matrix
 from bayesvol.models.portfolio.paths import simulate_scores
+from bayesvol.portfolio.margin_errors import Carried
 from bayesvol.priors.space import Room
 
 _STEP = 1e-4
@@ -30,30 +34,52 @@ def on_real_line(target: Target, draws: np.ndarray) -> np.ndarray:
     return np.stack(lines, axis=-1)
 
 
-def sandwich(copula: Copula, scores: np.ndarray, unconditional: np.ndarray) -> tuple[float, np.ndarray]:
-    """A power for the composite likelihood and a linear map of its draws, which give them the spread H⁻¹ J H⁻¹.
+class Sandwich(NamedTuple):
+    """A power for the likelihood, a linear map of its draws, and the gradient that undoes the margins' priors."""
 
-    The pairs share series and dates, so their product counts some evidence twice. J is the variance of the score. Each
-    pair's likelihood is a true one, so H is the sum of their own scores' variances, which unlike a Hessian is never
-    indefinite. The power sets the balance with the prior, and the map mends each direction.
+    weight: float
+    stretch: np.ndarray
+    pull: np.ndarray
+    notes: list[str]
+
+
+def sandwich(
+    copula: Copula,
+    scores: np.ndarray,
+    unconditional: np.ndarray,
+    pairwise: bool,
+    carry: Callable[[np.ndarray], Carried],
+) -> Sandwich:
+    """Find what gives the draws the spread H⁻¹ J H⁻¹. `carry` gives the margins' share of J at some values.
+
+    J is the variance of the gradient, with what the margins' errors add to it. Pairs share series and dates, so their
+    product also counts some evidence twice. Each pair's likelihood is a true one, as is the full one, so H is the sum
+    of their own gradients' variances, which unlike a Hessian is never indefinite. The power sets a composite
+    likelihood's balance with the prior, and the map mends each direction.
     """
-    density = Density(copula.target(scores, unconditional, pairwise=True), "sampler")
+    density = Density(copula.target(scores, unconditional, pairwise), "sampler")
     mode = find_peak(density).x
     steps = _STEP * np.eye(len(mode))
     points = density.values(np.concatenate([mode + steps, mode - steps]))
-    total = np.zeros((len(mode), len(scores)))
+    carried = carry(density.values(mode))
+    total = _differences(points) @ carried.gradient.T
+    pull = total.sum(axis=1)
     information = np.zeros((len(mode), len(mode)))
-    for first in range(scores.shape[1] - 1):
-        pair = slice(first, first + 2)
-        terms = copula.likelihood(scores[:, pair], unconditional[pair, pair], True, 1.0).terms(points)
-        slopes = np.subtract(*np.split(terms, 2)) / (2 * _STEP)
-        total += slopes
+    parts = [slice(first, first + 2) for first in range(scores.shape[1] - 1)] if pairwise else [slice(None)]
+    for part in parts:
+        likelihood = copula.likelihood(scores[:, part], unconditional[part, part], pairwise, 1.0)
+        slopes = _differences(likelihood.terms(points))
+        total[:, : len(scores)] += slopes
         information += slopes @ slopes.T
     # A direction of which the data say nothing is left as the prior has it.
     floor = 1e-6 * np.eye(len(mode))
     ratios, axes = linalg.eigh(total @ total.T + floor, information + floor)
-    weight = 1 / ratios.mean()
-    return float(weight), axes * np.sqrt(weight * ratios) @ np.linalg.inv(axes)
+    weight = float(1 / ratios.mean()) if pairwise else 1.0
+    return Sandwich(weight, axes * np.sqrt(weight * ratios) @ np.linalg.inv(axes), pull, carried.notes)
+
+
+def _differences(values: np.ndarray) -> np.ndarray:
+    return np.subtract(*np.split(values, 2)) / (2 * _STEP)
 
 
 def score_bias(

@@ -1,6 +1,6 @@
 """The second stage: estimate a, b and nu from the margins' normal scores."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,16 +9,22 @@ import numpy as np
 import pandas as pd
 
 from bayesvol.errors import InputError
+from bayesvol.fit.fit import Fit
 from bayesvol.inference.chains import CAUTIOUS, Settings, run_nuts
 from bayesvol.inference.density import Density
 from bayesvol.inference.point import maximise
 from bayesvol.models.core.target import Target
 from bayesvol.models.portfolio.copula import Copula
 from bayesvol.portfolio import corrections
+from bayesvol.portfolio.margin_errors import Carried, carry
 
 #: Three parameters, whitened at the mode, need less care than a margin's, and each draw counts for more than one.
 SAMPLER_DEFAULTS: dict[str, Any] = {"draws": 500, "tune": 200, "target_accept": 0.8}
 _LONGEST_SHIFT = 1.0  # in logits, beyond which one Newton step cannot be trusted
+_SHORT_MEMORY = (
+    "tell slow swings of the correlations from their level, so a + b may be too low and its interval too narrow"
+)
+_BIASED_TAIL = "free nu from the pull of the margins' priors, so its interval may be too narrow"
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,13 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The scores of the shared fitted dates, with their unconditional correlation matrix."""
+    """The scores of the shared fitted dates, with their unconditional correlation matrix and their margins."""
 
     copula: Copula
     scores: pd.DataFrame
     unconditional: np.ndarray
     composite: bool
+    margins: Mapping[Hashable, Fit]
 
     def __post_init__(self) -> None:
         if np.linalg.eigvalsh(self.unconditional)[0] < 1e-10:
@@ -50,10 +57,18 @@ class Stage:
             )
 
     @cached_property
-    def _ordered(self) -> tuple[np.ndarray, np.ndarray]:
+    def _order(self) -> np.ndarray:
         """By name, so that which series are paired does not depend on the order of the columns."""
-        order = np.argsort([str(name) for name in self.scores.columns], kind="stable")
-        return self.scores.to_numpy()[:, order], self.unconditional[np.ix_(order, order)]
+        return np.argsort([str(name) for name in self.scores.columns], kind="stable")
+
+    @cached_property
+    def _ordered(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.scores.to_numpy()[:, self._order], self.unconditional[np.ix_(self._order, self._order)]
+
+    def carry(self, values: np.ndarray) -> Carried:
+        """What the margins' errors add to each date's gradient at `values`."""
+        scores = self.scores.iloc[:, self._order]
+        return carry(self.copula, scores, self._ordered[1], self.composite, self.margins, values)
 
     def target(self, weight: float = 1.0) -> Target:
         """The posterior density given the margins."""
@@ -71,10 +86,8 @@ class Stage:
         if not self.copula.space.free:
             draws = np.tile(self.point(False, None).draws, (settings.chains, settings.draws, 1))
             return Estimate(draws, details={"settings": asdict(settings)})
-        weight, stretch = 1.0, np.eye(len(self.copula.space.free))
-        if self.composite:
-            weight, stretch = corrections.sandwich(self.copula, *self._ordered)
-        target = self.target(weight)
+        sandwich = corrections.sandwich(self.copula, *self._ordered, self.composite, self.carry)
+        target = self.target(sandwich.weight)
         found = run_nuts(target, settings, cores, progress, briskly=briskly)
         settings = found.brisk or settings
         if retry and found.diagnostics["divergences"]:
@@ -82,24 +95,26 @@ class Stage:
             found = run_nuts(target, settings, cores, progress)
         y = corrections.on_real_line(target, found.draws)
         centre = y.mean(axis=(0, 1))
-        shift, notes = self._shift(y.reshape(-1, len(centre)), weight, settings.seed)
-        draws = Density(target, "sampler").values(centre + shift + (y - centre) @ stretch.T)
+        shift, notes = self._shift(y.reshape(-1, len(centre)), sandwich, settings.seed)
+        draws = Density(target, "sampler").values(centre + shift + (y - centre) @ sandwich.stretch.T)
         moved = target.space.layout.to_user((draws - found.draws).mean(axis=(0, 1)))
-        details = {"settings": asdict(settings), "likelihood_weight": weight, "correction": moved, "notes": notes}
+        details = {
+            "settings": asdict(settings),
+            "likelihood_weight": sandwich.weight,
+            "correction": moved,
+            "notes": sandwich.notes + notes,
+        }
         return Estimate(draws, found.problems, {}, found.statistics, details | found.diagnostics)
 
-    def _shift(self, y: np.ndarray, weight: float, seed: int) -> tuple[np.ndarray, list[str]]:
-        """One Newton step from the draws' centre, which removes the bias that an estimated S gives them."""
-        centre = y.mean(axis=0)
-        if not self.copula.dynamic:
-            return np.zeros(len(centre)), []
-        rng = np.random.default_rng([seed, 1])
-        bias = corrections.score_bias(self.copula, centre, self._ordered[1], len(self.scores), self.composite, rng)
-        shift = -weight * (y - centre).T @ (y - centre) @ bias / len(y)
+    def _shift(self, y: np.ndarray, sandwich: corrections.Sandwich, seed: int) -> tuple[np.ndarray, list[str]]:
+        """One Newton step from the draws' centre, against the biases of the margins' priors and of an estimated S."""
+        centre, gradient, n_dates = y.mean(axis=0), sandwich.pull, len(self.scores)
+        if self.copula.dynamic:
+            rng = np.random.default_rng([seed, 1])
+            bias = corrections.score_bias(self.copula, centre, self._ordered[1], n_dates, self.composite, rng)
+            gradient = gradient - bias
+        shift = sandwich.weight * (y - centre).T @ (y - centre) @ gradient / len(y)
         if (size := abs(shift).max()) <= _LONGEST_SHIFT:
             return shift, []
-        note = (
-            f"{len(self.scores)} dates are too few to tell slow swings of the correlations from their level, so a + b"
-            " may be too low and its interval too narrow."
-        )
-        return shift * _LONGEST_SHIFT / size, [note]
+        doubt = _SHORT_MEMORY if self.copula.dynamic else _BIASED_TAIL
+        return shift * _LONGEST_SHIFT / size, [f"{n_dates} dates are too few to {doubt}."]

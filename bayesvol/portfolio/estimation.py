@@ -22,8 +22,9 @@ from bayesvol.portfolio import given, panel
 from bayesvol.portfolio.dcc import DCC, require_dcc
 from bayesvol.portfolio.dependence import SAMPLER_DEFAULTS, Estimate, Stage
 from bayesvol.portfolio.fit import PortfolioFit
-from bayesvol.portfolio.margins import Job, Margins, Running, checked_fits, fit_margins, named, normal_scores
+from bayesvol.portfolio.margins import Job, Margins, Running, checked_fits, fit_margins, named
 from bayesvol.portfolio.panel import PanelLike
+from bayesvol.portfolio.scores import normal_scores
 from bayesvol.seeds import Seed
 from bayesvol.studies.estimators import Estimator
 from bayesvol.studies.panel import as_history
@@ -178,7 +179,7 @@ def _joined(
     for doubt in lags:
         warn(doubt, DataWarning)
     matrix = unconditional_matrix(shared.to_numpy(), shrink) if matrix is None else matrix
-    found = second(Stage(model.dependence, shared, matrix, composite))
+    found = second(Stage(model.dependence, shared, matrix, composite, fits))
     if found.on_bound:
         warn(
             f"The dependence lies on the bound of {' and '.join(found.on_bound)}. Standard errors do not have their"

@@ -19,7 +19,15 @@ from bayesvol.console import printed
 from bayesvol.data.frequency import Frequency
 from bayesvol.data.series import is_dated, place
 from bayesvol.data.settings import listing
-from bayesvol.errors import DataWarning, InputError, MissingMemberError, require_count, unknown_name, warn
+from bayesvol.errors import (
+    AccuracyWarning,
+    DataWarning,
+    InputError,
+    MissingMemberError,
+    require_count,
+    unknown_name,
+    warn,
+)
 from bayesvol.fit import curvature, risk
 from bayesvol.fit.blocks import laws_by_rows, thin
 from bayesvol.fit.fit import Fit
@@ -36,9 +44,10 @@ from bayesvol.portfolio.dependence import Stage
 from bayesvol.portfolio.forecast import JointForecast
 from bayesvol.portfolio.histories import correlation_history
 from bayesvol.portfolio.holdings import Holdings, Weights
-from bayesvol.portfolio.margins import named, normal_scores
+from bayesvol.portfolio.margins import named
 from bayesvol.portfolio.one_step import one_step_table
 from bayesvol.portfolio.panel import PanelLike
+from bayesvol.portfolio.scores import normal_scores
 from bayesvol.portfolio.simulation import Origin
 from bayesvol.seeds import Seed, whole_seed
 from bayesvol.studies.panel_exog import PanelExog, as_panel_exog
@@ -173,7 +182,7 @@ class PortfolioFit(OwnVerbs):
         return own | (memory_of(own["a"] + own["b"]) if self.model.dynamic else {})
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """Tabulate the dependence, as `Fit.summary` does. Its errors and intervals take the margins as known.
+        """Tabulate the dependence, as `Fit.summary` does. Its errors and intervals carry those of the margins.
 
         Parameters
         ----------
@@ -193,7 +202,10 @@ class PortfolioFit(OwnVerbs):
         labels, values = self.model.dependence.space.layout.labels, self.flat_draws[0]
         held = [labels.index(label) for some in self.on_bound.values() for label in some]
         target, prior = self._stage.target(), self.method == "map"
-        matrix = curvature.covariance(target, values, "sandwich", prior=prior, on_bound=held)
+        carried, notes = self._stage.carry(values)
+        for note in notes:
+            warn(note, AccuracyWarning)
+        matrix = curvature.covariance(target, values, "sandwich", prior=prior, on_bound=held, carried=carried)
         errors = dict(zip(labels, np.sqrt(np.diag(matrix)), strict=True))
         if self.model.dynamic:
             memory, error = values[0] + values[1], np.sqrt(matrix[:2, :2].sum())
@@ -203,7 +215,8 @@ class PortfolioFit(OwnVerbs):
 
     @property
     def _stage(self) -> Stage:
-        return Stage(self.model.dependence, self.scores.loc[self.dates], self.unconditional, self.is_composite)
+        scores = self.scores.loc[self.dates]
+        return Stage(self.model.dependence, scores, self.unconditional, self.is_composite, self.margins)
 
     def dependence_draws(self, count: int) -> list[Draw]:
         """So many evenly spaced draws of (a, b, nu)."""

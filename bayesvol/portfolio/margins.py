@@ -9,25 +9,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesvol import errors
 from bayesvol.data.regressors import Exog
-from bayesvol.data.series import place
 from bayesvol.data.settings import listing
 from bayesvol.errors import InputError, collected_warnings, unknown_name, warn
-from bayesvol.fit.blocks import laws_by_rows, thin
 from bayesvol.fit.fit import Fit, load
 from bayesvol.models.core.model import Model
 from bayesvol.parallel.fingerprint import fingerprint
 from bayesvol.parallel.run import run_tasks
 from bayesvol.parallel.tasks import Task, task_seed
 from bayesvol.portfolio.dcc import require_margin
+from bayesvol.portfolio.scores import normal_scores
 from bayesvol.studies.estimators import Estimator
 
 Margins = dict[Hashable, Fit]
 Result = TypeVar("Result")
-_MIXED_DRAWS = 50
 _FIT_FILE = "fit.nc"
 # Up to so many fits take less time than starting workers does.
 _FEW_POSTERIORS, _FEW_POINTS = 3, 64
@@ -75,24 +72,6 @@ class Job:
     data: pd.Series
     history: pd.Series | None
     exog: Exog
-
-
-def normal_scores(fit: Fit, first: int = 0) -> pd.Series:
-    """Φ⁻¹ of each date's probability transform, from the position `first` on, mixed over some of the draws."""
-    draws = thin(fit.flat_draws, min(len(fit.flat_draws), _MIXED_DRAWS))
-    tiny, parts = np.finfo(float).tiny, [np.empty(0)]
-    for rows, law in laws_by_rows(fit.model, draws, fit.sample, fit.rows[first:]):
-        x = fit.sample.values[0, rows]
-        below = law.cdf(x).mean(axis=0)
-        # The upper tail comes from its own side, since 1 - p loses its digits.
-        far = below > 1 - 1e-6
-        above = np.where(far, law.sf(x).mean(axis=0), 1 - below) if far.any() else 1 - below
-        parts.append(np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), tiny)))
-    scores = pd.Series(np.concatenate(parts), fit.sample.data.index[first:])
-    if scores.hasnans:
-        where = place(scores.index, int(scores.isna().argmax()))
-        raise InputError(f"{fit.model.name} gives no probability for the value at {where}. Check that value.")
-    return scores
 
 
 def checked_fits(given: Mapping[Hashable, Fit] | None, table: pd.DataFrame) -> Margins:

@@ -52,6 +52,17 @@ def test_the_kernels_and_their_gradients(n_series, point, pairwise):
     np.testing.assert_allclose(likelihood.value_and_gradient(np.array(point))[1], slopes, rtol=1e-5)
 
 
+@pytest.mark.parametrize("n_dates", [1, 15, 16, 17, 33])
+@pytest.mark.parametrize("b", [0.0, 0.96])
+def test_stretches_of_dates_join_up_at_any_length(n_dates, b):
+    z, level = scores_of(3)
+    likelihood = bv.DCC(copula="normal").dependence.likelihood(z[:n_dates], level, False, 1.0)
+    expected = copula_terms(z[:n_dates], level, 0.03, b)
+    np.testing.assert_allclose(likelihood.terms(np.array([[0.03, b]]))[0], expected, atol=1e-10)
+    slope = (copula_terms(z[:n_dates], level, 0.03, b + 1e-7) - expected).sum() / 1e-7
+    assert likelihood.value_and_gradient(np.array([0.03, b]))[1][1] == pytest.approx(slope, rel=1e-4, abs=1e-6)
+
+
 @pytest.mark.parametrize("nu", [2.05, 4, 30, 500])
 def test_t_scores_are_scipys(nu):
     z = np.linspace(-8, 8, 1001)

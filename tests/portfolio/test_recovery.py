@@ -13,7 +13,7 @@ from tests.shared_data import shared_file
 
 TRUTH = pd.Series({"a": 0.03, "b": 0.94, "nu": 8.0})
 PANELS, DATES, BURN_IN = 100, 1000, 200
-TOO_NARROW = pytest.mark.xfail(strict=True, reason="The interval of a leaves out the error of the margins.")
+SHORT_RUN = {"chains": 1, "draws": 400, "tune": 100, **QUIET}
 
 
 @pytest.mark.slow
@@ -23,7 +23,8 @@ TOO_NARROW = pytest.mark.xfail(strict=True, reason="The interval of a leaves out
     [
         pytest.param("full", 4, bv.find_map, id="full"),
         pytest.param("composite", 12, partial(bv.fix, params=GARCH), id="composite, known margins"),
-        pytest.param("composite", 12, bv.find_map, id="composite", marks=TOO_NARROW),
+        pytest.param("composite", 12, bv.find_map, id="composite"),
+        pytest.param("composite", 12, partial(bv.sample, seed=1, **SHORT_RUN), id="composite, sampled margins"),
     ],
 )
 def test_credible_intervals_cover(likelihood, n_series, fit_margin):
@@ -34,7 +35,7 @@ def test_credible_intervals_cover(likelihood, n_series, fit_margin):
     for seed, values in enumerate(panels):
         panel = pd.DataFrame(values[BURN_IN:])
         margins = {name: fit_margin(bv.GARCH(), returns) for name, returns in panel.items()}
-        fit = bv.sample(model, panel, margins=margins, chains=1, draws=400, tune=100, seed=seed, **QUIET)
+        fit = bv.sample(model, panel, margins=margins, seed=seed, **SHORT_RUN)
         table = fit.summary(0.9).loc[TRUTH.index]
         means.append(table["mean"])
         covered.append(TRUTH.between(table["lower"], table["upper"]))

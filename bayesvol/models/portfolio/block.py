@@ -9,7 +9,8 @@ from bayesvol.models.portfolio import t_scores
 
 #: The number of series, and the number of nodes in the table, which is 0 for a normal copula.
 HEADER = 2
-#: The dates that the kernels work on side by side. Each series is padded with zeros to a multiple of it.
+#: The dates that the pairs' kernel takes at once. Each series is padded with zeros to a multiple of it, which also
+#: fills the full kernel's vector lanes.
 LANES = 128
 
 
