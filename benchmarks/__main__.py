@@ -56,10 +56,14 @@ def main(topics: list[str]) -> None:
     if unknown := set(topics) - set(TOPICS):
         sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(TOPICS)}.")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    _replace("machine", _machine())
+    machine = _machine()
+    if not topics:
+        _replace("machine", machine)
+    # The line at the top speaks for the sections that are not measured now, so another machine is named in place.
+    elsewhere = "" if f"<!-- machine -->\n{machine}\n" in PAGE.read_text(encoding="utf-8") else f"\n\n{machine}"
     for topic in topics or TOPICS:
         done = run_python(f"from benchmarks.harness import section; print(section({topic!r}))")
-        _replace(topic, done.output[done.output.rindex("## ") :].strip())
+        _replace(topic, done.output[done.output.rindex("## ") :].strip() + elsewhere)
         for line in done.output.splitlines():
             if line.startswith(MISSED):
                 print(line, file=sys.stderr)
