@@ -48,6 +48,7 @@ def test_the_exact_posterior_covers():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(2700)
 @pytest.mark.filterwarnings("ignore::bayesvol.errors.BayesvolWarning")
 @pytest.mark.parametrize(
     ("likelihood", "n_series", "fit_margin"),
