@@ -81,7 +81,10 @@ def judged(
         worst = min(findings, key=lambda finding: finding.p_value)
         p_value = min(worst.p_value * len(findings) * len(asked), 1.0)
         ok = p_value >= SIGNIFICANCE
-        rows[question] = (ok, findings[0].size, "", p_value) if ok else (ok, worst.size, worst.fault, p_value)
+        size = findings[0].size if ok else worst.size
+        if ok and question == "margins" and not all(table["ok"].all() for table in of_margins.values()):
+            size += " Among so many checks, that could be chance."
+        rows[question] = (ok, size, "" if ok else worst.fault, p_value)
     names = pd.Index(list(rows), name="question")
     table = verdicts.VerdictTable(list(rows.values()), names, ["ok", "finding", "remedy", "p_value"])
     unsound = ["The fit did not converge, so this verdict is on parameters that cannot be trusted."]

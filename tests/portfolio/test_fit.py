@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesvol as bv
+from bayesvol.portfolio import verdicts
 from tests.portfolio.panels import GARCH, MATRIX, MODEL, PARAMS, dated, simulated
 
 WEIGHTS = {"A": 0.7, "B": -0.3, "C": 0.6}
@@ -69,6 +70,15 @@ def test_the_true_model_passes_its_verdict(point):
     table = bv.verdict(point, weights=WEIGHTS)
     assert table["ok"].to_dict() == dict.fromkeys(["margins", "correlation", "joint tails", "tail risk"], True)
     pd.testing.assert_frame_equal(bv.verdict(point, "B"), bv.verdict(point.margins["B"]))
+
+
+@pytest.mark.parametrize(("p_value", "ok"), [(0.03, True), (0.001, False)])
+def test_a_margins_miss_is_called_chance_only_where_the_portfolio_passes(point, p_value, ok):
+    tables = verdicts.margin_verdicts(point, 0.01, 0)
+    tables["B"] = tables["B"].assign(ok=False, p_value=p_value)
+    row = verdicts.judged(point, verdicts.recent_risk(point, WEIGHTS, 0.01, 0), tables, 0.01).loc["margins"]
+    assert row["ok"] == ok
+    assert ("could be chance" in row["finding"]) == ok
 
 
 @pytest.mark.slow
