@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from bayesvol.graph.inversion.lanes import WIDTH, exp, fill, load, store, total
+from bayesvol.graph.inversion.lanes import exp, fill, load, store, total
 from bayesvol.graph.native.jit import helper, kernel
+from bayesvol.graph.native.lanes import WIDTH
 from bayesvol.options.fourier import ComplexArray
 from bayesvol.options.skewed_transform import BLOCKS, COLUMNS, log_price_cgf, pull_back
 from bayesvol.options.terms import Array

@@ -10,8 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesvol.graph.inversion.lanes import WIDTH, fill, load, log1p, store, total
+from bayesvol.graph.inversion.lanes import fill, load, log1p, store, total
 from bayesvol.graph.native.jit import kernel
+from bayesvol.graph.native.lanes import WIDTH
 from bayesvol.models.variance.gamma.affine import DRIFT, LOADING, SCALE, SHAPE
 from bayesvol.options.terms import Array
 from bayesvol.options.transform import Adjoints, Form

@@ -12,9 +12,10 @@ import numpy as np
 
 from bayesvol.graph.inversion import lags
 from bayesvol.graph.inversion.lags import FEATURE, POWERS, SHRINK, SIZE, STEADY
-from bayesvol.graph.inversion.lanes import WIDTH, fill, load, matrix, store
+from bayesvol.graph.inversion.lanes import fill, load, store
 from bayesvol.graph.inversion.lanes import total as lane_sum
 from bayesvol.graph.native.jit import kernel
+from bayesvol.graph.native.lanes import WIDTH, matrix
 
 _TOLERANCE = 1e-11
 

@@ -18,9 +18,10 @@ import numpy as np
 
 from bayesvol.graph.inversion import lags, products
 from bayesvol.graph.inversion.lags import BRANCH, FEATURE, POWERS, SHRINK, SIZE, STEADY
-from bayesvol.graph.inversion.lanes import WIDTH, exp, fill, load, load_real, matrix, store, store_real, total
+from bayesvol.graph.inversion.lanes import exp, fill, load, load_real, store, store_real, total
 from bayesvol.graph.inversion.products import BATCH, STRIDE
 from bayesvol.graph.native.jit import helper, kernel
+from bayesvol.graph.native.lanes import WIDTH, matrix
 
 # The columns of the result. ERROR estimates the error of LOG_DENSITY; PUT is E(x − X)⁺ and CALL is E(X − x)⁺.
 LOG_DENSITY, ERROR, CDF, SF, PUT, CALL = range(6)

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.graph.inversion.lanes import WIDTH, fill, load_real, matrix, store_real, total
+from bayesvol.graph.inversion.lanes import fill, load_real, store_real, total
 from bayesvol.graph.native.jit import helper, kernel
+from bayesvol.graph.native.lanes import WIDTH, matrix
 
 # The points include 1, where each new input enters, and leave out 0.
 POINTS = (1 + np.cos(2 * np.pi * np.arange(WIDTH) / (2 * WIDTH - 1))) / 2

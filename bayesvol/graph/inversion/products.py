@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesvol.graph.inversion.lanes import WIDTH, load, load_real, store, store_real, total
+from bayesvol.graph.inversion.lanes import load, load_real, store, store_real, total
 from bayesvol.graph.native.jit import helper
+from bayesvol.graph.native.lanes import WIDTH
 
 BATCH, STRIDE = 4, 64
 

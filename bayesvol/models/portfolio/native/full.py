@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesvol.graph.native import lanes
-from bayesvol.graph.native.jit import helper, is_null, kernel, native
+from bayesvol.graph.native.jit import helper, is_null, native
 from bayesvol.graph.native.lanes import WIDTH
 from bayesvol.models.portfolio.native.shared import Memory, relieve, t_constant, t_score, unpack, write_gradient
 
@@ -13,14 +13,6 @@ from bayesvol.models.portfolio.native.shared import Memory, relieve, t_constant,
 Z, Y, Y_NU, INVERSE, V, PIVOT, COLUMN, N_OWN = range(8)
 # Rows for all series together: two products and their logs, x'R⁻¹x, x'x, twice the slope in x'R⁻¹x, the derivatives.
 DET, OWN, LOG_DET, LOG_OWN, FORM, SQUARES, PULL, BY_A, BY_B, BY_NU, N_SUMS = range(11)
-
-
-@kernel
-def _rows(count: int) -> np.ndarray:
-    """Zeros (count, WIDTH) that begin on a cache line, since a vector that straddles two takes twice as long."""
-    spare = np.zeros(count * WIDTH + 8)
-    first = (-np.int64(spare.ctypes.data) % 64) // 8
-    return spare[first : first + count * WIDTH].reshape(count, WIDTH)
 
 
 @helper
@@ -164,8 +156,9 @@ def _log_likelihood(
     a, b, heaviness, unconditional, cubics, scores = unpack(theta, data, rows)
     n, length = len(scores), -(-rows // WIDTH)
     constant, constant_by_nu = t_constant(heaviness, n)
-    q, states, sums = _rows(n * n), _rows(n * (n + 1)), _rows(N_SUMS)
-    own = _rows(N_OWN * n).reshape(N_OWN, n, WIDTH)
+    q, states, sums = lanes.matrix(n * n, WIDTH), lanes.matrix(n * (n + 1), WIDTH), lanes.matrix(N_SUMS, WIDTH)
+    own = lanes.matrix(N_OWN * n, WIDTH).reshape(N_OWN, n, WIDTH)
+    states[:] = 0.0
     for step in range(length):
         _gather(own[Z], scores, step, length)
         _advance(states, own[Z], unconditional, b)

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from bayesvol.graph.inversion.ahead import forecaster
 from bayesvol.graph.inversion.contour import TAILS, VALUE, inverter
-from bayesvol.graph.inversion.lanes import WIDTH, log1p, total
+from bayesvol.graph.inversion.lanes import log1p, total
 from bayesvol.graph.native.jit import helper
+from bayesvol.graph.native.lanes import WIDTH
 from bayesvol.models.variance.gamma.process import Array, Process, memory
 
 
