@@ -22,6 +22,11 @@ def chosen_draws(fit: Fit, count: int | None) -> np.ndarray:
     return draws if count is None else thin(draws, min(require_count("draws", count), len(draws)))
 
 
+def score_of_tails(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """Φ⁻¹ of `below`. Each tail comes from its own side, since 1 - p has no digits left beyond z = 8."""
+    return np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))
+
+
 def transformed(fit: Fit, series: str | int | None, draws: int | None, seed: Seed) -> pd.DataFrame:
     """`pit`, with each date's `value` and what was `expected` of it."""
     index, n, parts = fit.series_index(series), len(fit.rows), []
@@ -38,9 +43,7 @@ def transformed(fit: Fit, series: str | int | None, draws: int | None, seed: See
         )
     atom, share = up_to - below, generator(seed).random(n)
     lower, upper = below + share * atom, above + (1 - share) * atom
-    # Each tail comes from its own side, since 1 - p has no digits left beyond z = 8.
-    z = np.sign(upper - lower) * special.ndtri(np.maximum(np.minimum(lower, upper), np.finfo(float).tiny))
-    columns = {"pit": lower, "z": z, "held_out": np.arange(n) >= fit.n_obs}
+    columns = {"pit": lower, "z": score_of_tails(lower, upper), "held_out": np.arange(n) >= fit.n_obs}
     return pd.DataFrame(
         columns | {"value": fit.sample.values[index, fit.rows], "expected": expected}, fit.sample.data.index
     )

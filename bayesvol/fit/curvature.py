@@ -1,6 +1,6 @@
 """The covariance of a point estimate, from differences of the exact gradient and of the terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,13 +20,13 @@ def covariance(
     kind: str,
     *,
     prior: bool = False,
-    on_bound: Sequence[int] = (),
+    on_bound: Mapping[str, list[str]],
     carried: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the covariance (labels, labels), which is 0 for fixed parameters.
 
     With `prior`, the log prior's curvature is added to the information. If the information is not positive, the
-    parameters at the positions `on_bound` are held still and get NaN, with a warning. `carried` (dates, labels) is what
+    parameters that `on_bound` names are held still and get NaN, with a warning. `carried` (dates, labels) is what
     an earlier stage adds to each date's gradient; the dates that only that stage had come last.
     """
     if kind not in KINDS:
@@ -39,7 +39,7 @@ def covariance(
         hessian, outer = _information(target, values, free, kind != "opg", carried)
         bread = (outer if kind == "opg" else hessian) + (_prior_information(target, values, free) if prior else 0)
     result[np.ix_(free, free)] = np.nan
-    for kept in (np.arange(len(free)), np.flatnonzero(~np.isin(free, on_bound))):
+    for kept in (np.arange(len(free)), np.flatnonzero(~np.isin(free, _positions(target, on_bound)))):
         block = np.ix_(kept, kept)
         if len(kept) and (inverse := _invert(bread[block])) is not None:
             result[np.ix_(free[kept], free[kept])] = inverse @ outer[block] @ inverse if kind == "sandwich" else inverse
@@ -53,9 +53,9 @@ def covariance(
     return result
 
 
-def error_axes(target: Target, values: np.ndarray, *, prior: bool, held: Sequence[int]) -> np.ndarray:
-    """A root (axes, labels) of the inverse Hessian, without the parameters at `held` and any flat direction."""
-    free = np.setdiff1d(np.array(target.space.free, int), held)
+def error_axes(target: Target, values: np.ndarray, *, prior: bool, on_bound: Mapping[str, list[str]]) -> np.ndarray:
+    """A root (axes, labels) of the inverse Hessian, without the parameters `on_bound` and any flat direction."""
+    free = np.setdiff1d(np.array(target.space.free, int), _positions(target, on_bound))
     if not len(free):
         return np.zeros((0, len(values)))
     with np.errstate(all="ignore"):
@@ -69,6 +69,16 @@ def error_axes(target: Target, values: np.ndarray, *, prior: bool, held: Sequenc
     axes = np.zeros((kept.sum(), len(values)))
     axes[:, free] = (directions[:, kept] * sizes[kept] ** -0.5).T * unit
     return axes
+
+
+def central_differences(values: np.ndarray, step: float) -> np.ndarray:
+    """The slopes along some directions, from the values a step ahead along each and then those a step behind."""
+    ahead, behind = np.split(values, 2)
+    return (ahead - behind) / (2 * step)
+
+
+def _positions(target: Target, on_bound: Mapping[str, list[str]]) -> list[int]:
+    return [target.space.layout.labels.index(label) for labels in on_bound.values() for label in labels]
 
 
 def _invert(matrix: np.ndarray) -> np.ndarray | None:

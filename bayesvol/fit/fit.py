@@ -199,9 +199,8 @@ class Fit:
         """The covariance matrix of a point estimate, in the order of `summary()`. See `std_errors`."""
         self._require_point("std_errors", "summary() has the posterior's standard deviations")
         if self.method in ("mle", "map", "fixed"):
-            held = [self.model.layout.labels.index(label) for labels in self.on_bound.values() for label in labels]
-            target, prior = self.model.target(self.sample), self.method == "map"
-            return curvature.covariance(target, self.flat_draws[0], kind or "sandwich", prior=prior, on_bound=held)
+            target, prior, kind = self.model.target(self.sample), self.method == "map", kind or "sandwich"
+            return curvature.covariance(target, self.flat_draws[0], kind, prior=prior, on_bound=self.on_bound)
         if self.own_covariance is None or kind not in (None, "sandwich"):
             cure = "Use mle()." if self.own_covariance is None else "Leave out kind."
             raise InputError(f"The estimator {self.method!r} has no {kind or 'standard'} errors. {cure}")

@@ -181,9 +181,8 @@ class Calibration:
                     AccuracyWarning,
                 )
                 return np.full((len(space.layout.labels),) * 2, np.nan)
-            held = [space.layout.labels.index(label) for labels in self.on_bound.values() for label in labels]
             return curvature.covariance(
-                self.panel.target, self._flat[0], kind, prior=self.method == "map", on_bound=held
+                self.panel.target, self._flat[0], kind, prior=self.method == "map", on_bound=self.on_bound
             )
 
     def _require_point(self, what: str) -> None:

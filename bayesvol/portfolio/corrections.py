@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from bayesvol.fit.curvature import central_differences
 from bayesvol.inference.density import Density
 from bayesvol.inference.search import find_peak
 from bayesvol.models.core.target import Target
@@ -62,13 +63,13 @@ def sandwich(
     steps = _STEP * np.eye(len(mode))
     points = density.values(np.concatenate([mode + steps, mode - steps]))
     carried = carry(density.values(mode))
-    total = _differences(points) @ carried.gradient.T
+    total = central_differences(points, _STEP) @ carried.gradient.T
     pull = total.sum(axis=1)
     information = np.zeros((len(mode), len(mode)))
     parts = [slice(first, first + 2) for first in range(scores.shape[1] - 1)] if pairwise else [slice(None)]
     for part in parts:
         likelihood = copula.likelihood(scores[:, part], unconditional[part, part], pairwise, 1.0)
-        slopes = _differences(likelihood.terms(points))
+        slopes = central_differences(likelihood.terms(points), _STEP)
         total[:, : len(scores)] += slopes
         information += slopes @ slopes.T
     # A direction of which the data say nothing is left as the prior has it.
@@ -76,10 +77,6 @@ def sandwich(
     ratios, axes = linalg.eigh(total @ total.T + floor, information + floor)
     weight = float(1 / ratios.mean()) if pairwise else 1.0
     return Sandwich(weight, axes * np.sqrt(weight * ratios) @ np.linalg.inv(axes), pull, carried.notes)
-
-
-def _differences(values: np.ndarray) -> np.ndarray:
-    return np.subtract(*np.split(values, 2)) / (2 * _STEP)
 
 
 def score_bias(

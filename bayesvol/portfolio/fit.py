@@ -200,12 +200,12 @@ class PortfolioFit(OwnVerbs):
     @cached_property
     def _errors(self) -> dict[str, float]:
         labels, values = self.model.dependence.space.layout.labels, self.flat_draws[0]
-        held = [labels.index(label) for some in self.on_bound.values() for label in some]
-        target, prior = self._stage.target(), self.method == "map"
-        carried, notes = self._stage.carry(values)
+        stage = self._stage
+        target, prior = stage.target(), self.method == "map"
+        carried, notes = stage.carry(values)
         for note in notes:
             warn(note, AccuracyWarning)
-        matrix = curvature.covariance(target, values, "sandwich", prior=prior, on_bound=held, carried=carried)
+        matrix = curvature.covariance(target, values, "sandwich", prior=prior, on_bound=self.on_bound, carried=carried)
         errors = dict(zip(labels, np.sqrt(np.diag(matrix)), strict=True))
         if self.model.dynamic:
             memory, error = values[0] + values[1], np.sqrt(matrix[:2, :2].sum())

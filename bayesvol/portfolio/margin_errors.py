@@ -103,8 +103,8 @@ def _margin_slopes(fit: Fit) -> Iterator[_Slopes]:
         points = np.tile(centre, (2 * len(axes), 1))
         points[:, columns] += _STEP * np.concatenate([axes, -axes])
         with np.errstate(all="ignore"):
-            of_scores = _differences(scores_of_each(fit, points))
-            of_terms = _differences(member.terms(points[:, columns])[:, : member.n_obs])
+            of_scores = curvature.central_differences(scores_of_each(fit, points), _STEP).T
+            of_terms = curvature.central_differences(member.terms(points[:, columns])[:, : member.n_obs], _STEP).T
         # An estimate so near the edge of its range that a step has no density is as still as one on the edge.
         inside = np.isfinite(of_scores).all(axis=0) & np.isfinite(of_terms).all(axis=0)
         if inside.any():
@@ -120,19 +120,12 @@ def _members(fit: Fit) -> list[tuple[slice, Fit]]:
 
 def _axes(fit: Fit) -> np.ndarray:
     """A root of the covariance of the parameters, as (axes, labels)."""
-    labels = fit.model.layout.labels
     if fit.method in ("mle", "map"):
-        held = [labels.index(label) for some in fit.on_bound.values() for label in some]
         target = fit.model.target(fit.sample)
-        return curvature.error_axes(target, fit.flat_draws[0], prior=fit.method == "map", held=held)
+        return curvature.error_axes(target, fit.flat_draws[0], prior=fit.method == "map", on_bound=fit.on_bound)
     free = [i for i in fit.model.space.free if np.ptp(fit.flat_draws[:, i]) > 0]
     away = fit.flat_draws[:, free] - fit.flat_draws[:, free].mean(axis=0)
     root = np.linalg.qr(away, mode="r") / np.sqrt(len(away))
-    axes = np.zeros((len(root), len(labels)))
+    axes = np.zeros((len(root), len(fit.model.layout.labels)))
     axes[:, free] = root
     return axes
-
-
-def _differences(values: np.ndarray) -> np.ndarray:
-    ahead, behind = np.split(values, 2)
-    return (ahead - behind).T / (2 * _STEP)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesvol.data.series import place
 from bayesvol.errors import InputError
+from bayesvol.evaluation.residuals import score_of_tails
 from bayesvol.fit.blocks import laws_by_rows, thin, values_by_rows
 from bayesvol.fit.fit import Fit
 from bayesvol.models.core.conditional import Conditional
@@ -39,4 +39,4 @@ def _scores(law: Conditional, x: np.ndarray, mixed: bool = False) -> np.ndarray:
     below = pooled(law.cdf(x))
     far = below > _FAR
     above = np.where(far, pooled(law.sf(x)), 1 - below) if far.any() else 1 - below
-    return np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))
+    return score_of_tails(below, above)
